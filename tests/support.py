@@ -1,0 +1,94 @@
+"""Shared by the tests: paths, small tables, and a plain likelihood to compare the engine with."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vamlab as vl
+
+ROOT = Path(__file__).parents[1]
+PUBLIC = ROOT.parent / "shared" / "data" / "public"
+U2_MODEL = vl.Model(cm="ABAO", pm="BP")
+U2_LOGLIK = -71.30916
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def public_file(name):
+    if not PUBLIC.is_dir():
+        pytest.skip("the public data sets are not beside the checkout")
+    return PUBLIC / name
+
+
+def history(failures, pms=(), start=None, end=None, system="A"):
+    rows = [(time, "CM") for time in failures] + [(time, "PM") for time in pms]
+    rows += [(time, mark) for time, mark in ((start, "START"), (end, "END")) if time is not None]
+    return vl.read_events(pd.DataFrame(rows, columns=["time", "type"]).assign(system=system))
+
+
+def typical_params(model, **changes):
+    usual = {"alpha": 0.5, "beta": 2.3, "shift": 0.4, "rho": 0.55, "ratio": 0.93, "p": 0.4}
+    usual |= {"gamma": 0.6, "q": 0.4, "p0": 0.4} | (
+        {"beta": 0.7} if model.baseline == "loglinear" else {}
+    )
+    return {name: usual[name.split("_")[0]] for name in model.parameters} | changes
+
+
+def enumerate_outcomes(frame, params):
+    """Weibull likelihood of one system and each BP maintenance's posterior, from every outcome.
+
+    A type with no `p_` parameter multiplies the age by 1 - rho, rho being 0 if it is not given.
+    """
+    alpha, beta = params["alpha"], params["beta"]
+    rows = list(zip(frame["time"], frame["type"]))
+    start = next((time for time, kind in rows if kind == "START"), 0)
+    hidden = [index for index, (_, kind) in enumerate(rows) if f"p_{kind.lower()}" in params]
+    total, renewed = 0.0, np.zeros(len(hidden))
+    for outcome in itertools.product([0, 1], repeat=len(hidden)):
+        renews, weight, age, previous = dict(zip(hidden, outcome)), 1.0, 0.0, 0.0
+        for index, (time, kind) in enumerate(rows):
+            before, age, previous = age, age + time - previous, time
+            if time > start:
+                weight *= np.exp(-alpha * (age**beta - before**beta))
+            if kind == "CM":
+                weight *= alpha * beta * age ** (beta - 1)
+            if index in renews:
+                p = params[f"p_{kind.lower()}"]
+                weight *= p if renews[index] else 1 - p
+                age *= 1 - renews[index]
+            else:
+                age *= 1 - params.get(f"rho_{kind.lower()}", 0)
+        total += weight
+        renewed += weight * np.array(outcome)
+    return np.log(total), renewed / total
+
+
+CM_EFFECTS = ["ABAO", "AGAN", "AGAP", "QAGAN", "ARA1", "ARA3", "ARAinf", "ARI1", "ARI2", "ARIinf"]
+CM_EFFECTS += ["QR", "GQR-sqrt", "GQR-log", "GQR-log+ARAinf", "QR+ARA2", "BP"]
+MODELS = [vl.Model(cm) for cm in CM_EFFECTS] + [
+    vl.Model("ABAO", "BP"),
+    vl.Model("BP", "BP"),
+    vl.Model("ARA1", "BP"),
+    vl.Model("ARA2", "ARAinf"),
+    vl.Model("QR", "AGAN"),
+    vl.Model("ARIinf", "BP"),
+    vl.Model("ARI1", "ARIinf"),
+    vl.Model("ARAinf", baseline="loglinear"),
+    vl.Model("ARI1", baseline="loglinear"),
+    vl.Model("BP", baseline="loglinear"),
+    vl.Model("ARAinf", baseline="weibull3"),
+    vl.Model("ARAinf", covariates=["x"]),
+    vl.Model("ARIinf", covariates=["x"]),
+    vl.Model("ABAO", "BP", covariates=["x"]),
+]
+
+
+def simulated(model, seed, params=None, **options):
+    options = {"systems": 4, "failures": 8, "pm": 1.3 if model.pm else None} | options
+    return vl.simulate(model, params or typical_params(model), seed=seed, **options)

@@ -1,0 +1,1 @@
+"""Event tables, the reading of files, and the bundled data sets."""

@@ -1,0 +1,65 @@
+"""The bundled data sets."""
+
+from dataclasses import replace
+from importlib.resources import files
+from typing import NamedTuple
+
+from vamlab.data.events import Events
+from vamlab.data.reading import read_events
+from vamlab.errors import DataError, listing
+
+__all__ = ["load", "names"]
+
+_EDF = (
+    "from an EDF power station (Doyen's report on Brown-Proschan maintenance, Table 1). "
+    "The unit of time is confidential; failures before START were not recorded."
+)
+_U1_CAVEAT = (
+    " The table prints 21 failures for U1 where the author's slides count 24, so these data give "
+    "beta 2.17 and p 0.65, not the published 1.94 and 0.61."
+)
+
+
+class Bundled(NamedTuple):
+    """A data set's title, files and description."""
+
+    title: str
+    files: tuple[str, ...]
+    description: str
+
+
+BUNDLED = {
+    "edf_u2": Bundled("EDF unit U2", ("edf_u2",), f"Unit U2, {_EDF}"),
+    "edf_u1": Bundled("EDF unit U1", ("edf_u1",), f"Unit U1, {_EDF}{_U1_CAVEAT}"),
+    "edf": Bundled("EDF, both units", ("edf_u1", "edf_u2"), f"Units U1 and U2, {_EDF}{_U1_CAVEAT}"),
+    "two_systems": Bundled(
+        "Two systems (simulated)",
+        ("two_systems",),
+        "Simulated by Brenière (thesis, Table 1.2): ARAinf repairs, alpha 1, beta 2.5, rho 0.7.",
+    ),
+    "simulated_fleet": Bundled(
+        "Fleet with a load (simulated)",
+        ("simulated_fleet",),
+        "Simulated: 12 pumps over 20,000 hours with a PM every 4,000; eta 2,500 hours, beta 2.5, "
+        "ARAinf repairs with rho 0.3, BP maintenance with p 0.7, and gamma 1 for the load.",
+    ),
+}
+
+
+def bundled_file(name: str) -> bytes:
+    """The contents of a bundled CSV file."""
+    return files("vamlab.data").joinpath("bundled", f"{name}.csv").read_bytes()
+
+
+def names() -> list[str]:
+    """Return the names that `load` accepts."""
+    return list(BUNDLED)
+
+
+def load(name: str) -> Events:
+    """Return a bundled data set. Its `description` gives its origin."""
+    if name not in BUNDLED:
+        raise DataError(f"There is no data set {name!r}. Choose from: {listing(BUNDLED)}.")
+    first, *others = map(bundled_file, BUNDLED[name].files)
+    content = first + b"".join(other.partition(b"\n")[2] for other in others)
+    return replace(read_events(content), description=BUNDLED[name].description)

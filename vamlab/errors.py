@@ -1,0 +1,68 @@
+"""The errors vamlab raises for input it cannot use."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+class DataError(ValueError):
+    """The data cannot be read or used. The message names the cause and the remedy."""
+
+
+class ModelError(ValueError):
+    """The model, a parameter or an option is impossible. The message says what is allowed."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, cutting a long list short."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 failure" or "3 failures"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def require_number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+    """Return `value` if it is a finite number in [low, high]."""
+    if not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ModelError(f"{name} must be a finite number, not {value!r}.")
+    if not low <= float(value) <= high:
+        allowed = f"between {low:g} and {high:g}"
+        if np.isinf(low) or np.isinf(high):
+            allowed = f"at most {high:g}" if np.isinf(low) else f"at least {low:g}"
+        raise ModelError(f"{name} must be {allowed}, not {float(value):g}.")
+    return float(value)
+
+
+def require_positive(name: str, value: Any) -> float:
+    """Return `value` if it is a finite number above 0."""
+    if require_number(name, value) <= 0:
+        raise ModelError(f"{name} must be above 0, not {value:g}.")
+    return float(value)
+
+
+def require_probability(name: str, value: Any) -> float:
+    """Return `value` if it lies strictly between 0 and 1."""
+    if not 0 < require_number(name, value) < 1:
+        raise ModelError(f"{name} must lie strictly between 0 and 1, not {value:g}.")
+    return float(value)
+
+
+def require_count(name: str, value: Any, low: int = 1) -> int:
+    """Return `value` if it is a whole number of at least `low`."""
+    if not isinstance(value, Integral) or int(value) < low:
+        raise ModelError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+    return int(value)
+
+
+def require_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    allowed = list(choices)
+    if value not in allowed:
+        raise ModelError(f"Unknown {name} {value!r}. Choose from: {listing(allowed, 30)}.")
+    return str(value)

@@ -1,0 +1,1 @@
+"""Fitting, and everything that is computed from a fit."""

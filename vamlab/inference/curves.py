@@ -1,0 +1,103 @@
+"""What a fit says about each system's past: efficiencies, intensity, age and residuals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats
+from vamlab.data.events import CM, Events
+from vamlab.errors import ModelError, require_choice
+from vamlab.inference.fitting import Fit, require_fit
+from vamlab.models.engine import Engine, Path
+
+RENEWALS = ("unknown", "likely", "all")
+
+
+def efficiencies(fit: Fit) -> pd.DataFrame:
+    """Return, for each BP maintenance, the probability given all the data that it renewed.
+
+    The columns are system, time, type, probability and kind, and date if the log had dates.
+    """
+    engine, events = require_fit(fit)._engine(), fit.events
+    probability = engine.renewal_probabilities(fit._theta)[engine.timeline.position]
+    hidden = ~np.isnan(probability)
+    table = events._frame(events._rows.take(hidden))
+    table.insert(3, "probability", probability[hidden])
+    return table
+
+
+class Tracer:
+    """Traces one system at chosen times, for any parameters."""
+
+    def __init__(self, fit: Fit, system: object, times: Any) -> None:
+        events = require_fit(fit).events
+        self.events: Events = events.select(events.systems[events._index(system)])
+        try:
+            self.times = np.asarray(times, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError("times must be numbers: ages in the unit of the data.") from None
+        if not (np.isfinite(self.times) & (self.times >= 0)).all():
+            raise ModelError("times must be finite ages, 0 or more.")
+        self.engine = Engine.of(fit.model, self.events, self.times.ravel())
+        self._probes = self.engine.timeline.position[len(self.events) :].reshape(self.times.shape)
+
+    def trace(self, theta: Floats, renewals: str = "unknown") -> Path:
+        """The intensity, age and cumulative intensity at the times."""
+        engine, layout = self.engine, self.engine.layout
+        if require_choice("renewals", renewals, RENEWALS) != "unknown" and layout.hidden:
+            chance = engine.renewal_probabilities(theta)
+            renewed = (chance > 0.5) | (renewals == "all")
+            outcome = np.where(renewed, layout.as_new, layout.as_old)
+            action = np.where(np.isnan(chance), engine.timeline.action, outcome)
+            engine = Engine(layout, engine.timeline._replace(action=action))
+        path = engine.path(theta)
+        return Path(
+            *(it[self._probes] for it in (path.intensity, path.age, path.exposure.cumsum()))
+        )
+
+
+def intensity(fit: Fit, times: Any, *, system: object = None, renewals: str = "unknown") -> Floats:
+    """Return the failure intensity just before each of `times`, as an array.
+
+    With BP it is the intensity given the events observed so far. `renewals="likely"` takes as
+    renewals the maintenances whose efficiency is above one half, and `"all"` every one.
+    Beyond the end of the record, no further event is assumed.
+    """
+    return Tracer(fit, system, times).trace(fit._theta, renewals).intensity
+
+
+def virtual_age(
+    fit: Fit, times: Any, *, system: object = None, renewals: str = "unknown"
+) -> Floats:
+    """Return the virtual age just before each of `times`; with BP, its mean. See `intensity`."""
+    return Tracer(fit, system, times).trace(fit._theta, renewals).age
+
+
+def expected_failures(fit: Fit, times: Any, *, system: object = None) -> Floats:
+    """Return the integral of the intensity from the start of the record to each of `times`."""
+    return Tracer(fit, system, times).trace(fit._theta).exposure
+
+
+def cumulative_exposure(engine: Engine, theta: Floats) -> tuple[Floats, Floats]:
+    """Return the integrated intensity between failures: up to each failure, and after the last."""
+    line = engine.timeline
+    opens = np.zeros(len(line.time), bool)
+    opens[1:] = line.failed[:-1]
+    opens[line.offsets[:-1]] = True
+    starts = np.flatnonzero(opens)
+    sums = np.add.reduceat(engine.path(theta).exposure, starts)
+    complete = line.failed[np.append(starts[1:], len(opens)) - 1]
+    return sums[complete], sums[~complete]
+
+
+def residuals(fit: Fit) -> pd.DataFrame:
+    """Return, for each failure, the integrated intensity since the previous one.
+
+    Under the true model these are independent standard exponentials. The stretch after a system's
+    last failure is censored and left out, which shortens them when systems have few failures.
+    """
+    events = require_fit(fit).events
+    table = events._frame(events._rows.take(events._rows.type == CM))
+    gaps, _ = cumulative_exposure(fit._engine(), fit._theta)
+    return table.drop(columns=["type", "kind"]).assign(residual=gaps)

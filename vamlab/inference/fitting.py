@@ -1,0 +1,251 @@
+"""Maximum-likelihood fits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats
+from vamlab.data.events import Events
+from vamlab.errors import DataError, ModelError
+from vamlab.inference.axes import Range
+from vamlab.inference.notes import write_notes
+from vamlab.inference.search import Peak, Search
+from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
+from vamlab.models.engine import Engine
+from vamlab.models.layout import Layout, Params, layout_of, role
+from vamlab.models.model import Model
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+_NEUTRAL = {"rho": 0.0, "p": 0.0, "ratio": 1.0, "gamma": 0.0}
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """What the user fixed and bounded, as stored in theta."""
+
+    fixed: Mapping[str, float]
+    ranges: Mapping[str, Range]
+
+    @classmethod
+    def parse(cls, layout: Layout, fixed: Params | None, bounds: Bounds | None) -> Constraints:
+        values, ranges = layout.encode({} if fixed is None else fixed), {}
+        for name, pair in (bounds or {}).items():
+            layout.require_name(name)
+            low, high = _checked_range(layout, name, pair)
+            if name in values and not low <= values[name] <= high:
+                raise ModelError(f"{name} is fixed outside its bounds. Drop one of the two.")
+            if low == high:
+                values[name] = low
+            elif name not in values:
+                ranges[name] = low, high
+        return cls(values, ranges)
+
+    def fixing(self, values: Mapping[str, float]) -> Constraints:
+        ranges = {name: pair for name, pair in self.ranges.items() if name not in values}
+        return Constraints({**self.fixed, **values}, ranges)
+
+
+def _checked_range(layout: Layout, name: str, pair: Any) -> Range:
+    try:
+        low, high = pair
+    except (TypeError, ValueError):
+        raise ModelError(f"The bounds of {name} must be a pair (low, high).") from None
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    for end in (low, high):
+        if end not in (-math.inf, math.inf) and not (end == 0 and high != 0):
+            layout.checked(name, end)
+    if low > high:
+        raise ModelError(f"The bounds of {name} are the wrong way round: give (low, high).")
+    if role(name) == "alpha":
+        return math.log(low) if low > 0 else -math.inf, math.log(high)
+    return float(low), float(high)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model with values for its parameters, on some events. Get one from `fit`."""
+
+    model: Model
+    events: Events
+    loglik: float
+    _theta: Floats
+    _constraints: Constraints
+    _free: tuple[str, ...]
+    _peaks: tuple[Peak, ...]
+    _unbounded: bool = False
+
+    @property
+    def _layout(self) -> Layout:
+        return layout_of(self.model)
+
+    def _engine(self) -> Engine:
+        return Engine.of(self.model, self.events)
+
+    def _moved(self, values: Mapping[str, float], engine: Engine | None = None) -> Fit:
+        """Return this fit at other values, given as stored; a free alpha not given follows them."""
+        theta = self._theta.copy()
+        if "alpha" in self._free:
+            theta[LOG_ALPHA] = np.nan
+        theta[[self._layout.slots[name] for name in values]] = list(values.values())
+        return replace(self, loglik=(engine or self._engine()).value(theta), _theta=theta)
+
+    @property
+    def params(self) -> pd.Series:
+        """The parameters by name."""
+        return pd.Series(
+            self._layout.values(self._theta), index=_index(self.model), name="estimate"
+        )
+
+    @property
+    def eta(self) -> float:
+        """The Weibull scale alpha ** (-1 / beta): the age by which 63% of new systems fail."""
+        if self._layout.family != WEIBULL:
+            raise ModelError("eta belongs to the Weibull baselines; this model is log-linear.")
+        with np.errstate(over="ignore"):
+            return float(np.exp(-self._theta[LOG_ALPHA] / self._theta[BETA]))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting the parameters that were estimated. Lower is better."""
+        return 2 * len(self._free) - 2 * self.loglik
+
+    @property
+    def maxima(self) -> pd.DataFrame:
+        """The local maxima found, highest first: their parameters and `loglik`."""
+        thetas = np.array([peak.theta for peak in self._peaks])
+        table = pd.DataFrame(self._layout.values(thetas), columns=_index(self.model))
+        return table.assign(loglik=[peak.value for peak in self._peaks])
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the estimates, in sentences."""
+        return list(self._notes)
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        def best_with(values: Mapping[str, float]) -> float:
+            try:
+                return refit(self, self.events, self._constraints.fixing(values)).loglik
+            except ValueError:
+                return -math.inf
+
+        return tuple(write_notes(self, best_with))
+
+    def _table(self) -> pd.DataFrame:
+        values = self.params
+        if self._layout.family == WEIBULL:
+            values["eta"] = self.eta
+        status = {name: "fixed" for name in self._layout.names if name not in self._free}
+        columns = {"estimate": values.map("{:.5g}".format), "": values.index.map(status).fillna("")}
+        return pd.DataFrame(columns)
+
+    def _headline(self) -> str:
+        scores = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}"
+        return f"{self.model} on {self.events._headline()}: {scores}"
+
+    def __repr__(self) -> str:
+        notes = [f"Note: {note}" for note in self.notes]
+        table = [line.rstrip() for line in self._table().to_string().splitlines()]
+        return "\n".join([self._headline(), *table, *notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return f"<p><b>{escape(self._headline())}</b></p>{self._table().to_html()}<ul>{notes}</ul>"
+
+
+def _index(model: Model) -> pd.Index:
+    return pd.Index(layout_of(model).names, dtype=object)
+
+
+def _without_information(engine: Engine, names: list[str]) -> list[str]:
+    """Those of `names` on which the likelihood cannot depend, or only as it does on alpha."""
+    layout, line = engine.layout, engine.timeline
+    followed = line.action.copy()
+    followed[line.offsets[1:] - 1] = -1
+    uses = np.bincount(followed + 1, minlength=len(layout.rules) + 1)[1:]
+    of_actions = [name for name in names if role(name) in ("rho", "ratio", "p")]
+    silent = [name for name in of_actions if not uses[layout.action_of(name)]]
+    if gammas := [name for name in names if role(name) == "gamma"]:
+        columns = [layout.slots[name] - layout.first_gamma for name in gammas]
+        values = line.covariates[line.observed][:, columns]
+        values = values - values[0] if "alpha" in names else values
+        values /= np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+        basis = np.zeros((len(values), 0))
+        for name, column in zip(gammas, values.T):
+            rest = column - basis @ (basis.T @ column)
+            if (length := np.linalg.norm(rest)) < 1e-8:
+                silent.append(name)
+            else:
+                basis = np.column_stack([basis, rest / length])
+    return silent
+
+
+def _maximise(engine: Engine, events: Events, constraints: Constraints) -> Fit:
+    layout, fixed, ranges = engine.layout, constraints.fixed, dict(constraints.ranges)
+    theta = layout.blank.copy()
+    for name, value in fixed.items():
+        theta[layout.slots[name]] = value
+    free = [name for name in layout.names if name not in fixed]
+    if not free:
+        value = engine.value(theta)
+        return Fit(layout.model, events, value, theta, constraints, (), (Peak(value, theta),))
+    if not events.n_failures:
+        raise DataError(
+            "There is no failure in the data, so nothing can be estimated. Add systems that have "
+            "failed, or check that failures have the type CM."
+        )
+    if not engine.timeline.observed.any():
+        raise DataError(
+            "The systems are observed for no time at all. Add END rows, or check times."
+        )
+    for name in _without_information(engine, free):
+        free.remove(name)
+        allowed = ranges.get(name, (-np.inf, np.inf))
+        theta[layout.slots[name]] = np.clip(_NEUTRAL[role(name)], *allowed)
+    if "alpha" in fixed:
+        ranges["alpha"] = fixed["alpha"], fixed["alpha"]
+
+    search = Search(engine, theta, tuple(free), ranges)
+    unbounded = search.is_unbounded()
+    peaks = tuple(search.peaks(unbounded))
+    if not peaks:
+        raise ModelError(
+            "No allowed parameters give these data a finite likelihood. Loosen fixed= or bounds=, "
+            "or, if two failures share a time, merge them (merge_repeats=True when reading)."
+        )
+    best = peaks[0]
+    return Fit(
+        layout.model, events, best.value, best.theta, constraints, tuple(free), peaks, unbounded
+    )
+
+
+def fit(
+    model: Model, events: Events, *, fixed: Params | None = None, bounds: Bounds | None = None
+) -> Fit:
+    """Find the global maximum of the likelihood; no starting values are needed.
+
+    `fixed` holds parameters at given values, possibly all of them. `bounds` maps a parameter to
+    (low, high), with None for no limit; `{"rho_cm": (-1, 1)}` allows harmful repairs.
+    """
+    engine = Engine.of(model, events)
+    return _maximise(engine, events, Constraints.parse(engine.layout, fixed, bounds))
+
+
+def refit(like: Fit, events: Events, constraints: Constraints | None = None) -> Fit:
+    """Fit the model of `like` again, under its own constraints unless others are given."""
+    return _maximise(Engine.of(like.model, events), events, constraints or like._constraints)
+
+
+def require_fit(value: object) -> Fit:
+    """Return `value` if it is a Fit."""
+    if not isinstance(value, Fit):
+        raise ModelError(f"Expected a Fit, not {type(value).__name__}: get one from vamlab.fit.")
+    return value

@@ -1,0 +1,129 @@
+"""The sentences that say how far a fit can be trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vamlab.errors import listing
+from vamlab.inference.axes import Axis, axis_for
+from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
+from vamlab.models.engine import Engine
+from vamlab.models.layout import role
+
+if TYPE_CHECKING:
+    from vamlab.inference.fitting import Fit
+
+RIVAL_GAP = 2.0
+DROP_95 = 1.920729410347062  # half the 95% point of chi-square with one degree of freedom
+
+_MEANING_OF_ENDS = {
+    ("rho", 0.0): "the data suggest no benefit; bounds= can allow a harmful effect, rho < 0",
+    ("rho", 1.0): "the maintenance does all that this effect allows",
+    ("p", 0.0): "the data suggest that it never renews the system",
+    ("p", 1.0): "the data suggest that it always renews the system",
+    ("shift", 0.0): "the plain Weibull baseline fits as well",
+}
+_CAUSE_OF_RUNAWAY = {
+    "beta": "Failures that are very few, evenly spaced or bunched together do this",
+    "gamma": "This happens when the failures all fall on one side of the covariate",
+    "shift": "The log-linear baseline is the limit of a growing shift",
+}
+
+
+def write_notes(fit: Fit, best_with: Callable[[Mapping[str, float]], float]) -> Iterator[str]:
+    """Yield the notes. `best_with` gives the highest log-likelihood with some values fixed."""
+    layout, engine = fit._layout, fit._engine()
+    if fit._unbounded or fit.loglik == math.inf:
+        yield (
+            "The likelihood is unbounded: a failure at virtual age 0 (two failures at one time, or "
+            "one at time 0) has infinite intensity when beta < 1. This is the best finite maximum. "
+            "Merge such failures (merge_repeats=True when reading), or record finer times."
+        )
+    if fit.loglik == -math.inf:
+        yield "These parameters make the data impossible: an intensity is zero or negative."
+    for name in layout.names:
+        if name not in fit._free and name not in fit._constraints.fixed:
+            yield _held_note(fit, name)
+    for name in fit._free:
+        if name != "alpha":
+            yield from _edge_notes(
+                fit, engine, axis_for(engine, name, fit._constraints.ranges.get(name))
+            )
+    if np.isclose(fit._theta[LOG_ALPHA], fit._constraints.ranges.get("alpha", ())).any():
+        yield "alpha is on a bound that you set; the likelihood is higher beyond it."
+    yield from _rival_notes(fit)
+    yield from _ageing_notes(fit, best_with)
+    if fit._free and fit.events.n_failures < 2 * len(fit._free):
+        yield (
+            f"There are only {fit.events.n_failures} failures for {len(fit._free)} parameters, so "
+            "the estimates mean little. Pool similar systems, or fix some parameters."
+        ).replace("are only 1 failures", "is only 1 failure")
+    if abs(fit._theta[LOG_ALPHA]) > 700:
+        yield (
+            f"alpha is exp({fit._theta[LOG_ALPHA]:.6g}), beyond what a float can show. The fit is "
+            "not affected. Use a unit of time nearer the ages, and centre the covariates."
+        )
+
+
+def _held_note(fit: Fit, name: str) -> str:
+    value = fit._theta[fit._layout.slots[name]]
+    if role(name) == "gamma":
+        cause = "the covariate is constant, or follows from the other covariates"
+    else:
+        action = name.partition("_")[2]
+        what = {"cm": "repair", "pm": "PM"}.get(action, f"PM of kind {action!r}")
+        cause = f"the data have no {what} with any history after it"
+    return f"{name} cannot be identified: {cause}. It was held at {value:g}."
+
+
+def _edge_notes(fit: Fit, engine: Engine, axis: Axis) -> Iterator[str]:
+    name, value = axis.name, fit._theta[axis.slot]
+    trials = np.array([fit._theta] * 3)
+    trials[:, axis.slot] = axis.value(np.linspace(axis.low, axis.high, 3))
+    if np.all(np.abs(engine.values(trials) - fit.loglik) < 1e-8):
+        yield f"{name} cannot be identified: every value fits these data equally well."
+    elif value in axis.limits:
+        cause = _CAUSE_OF_RUNAWAY.get(role(name), "The data are too few to settle it")
+        yield (
+            f"{name} ran to the limit of the search, {value:.3g}: the likelihood has no maximum in "
+            f"that direction. {cause}. Fix {name}, or use a simpler model."
+        )
+    elif value in (axis.at_low, axis.at_high):
+        meaning = _MEANING_OF_ENDS.get((role(name), value), "the likelihood is higher beyond it")
+        yield f"{name} is on its bound, {value:g}: {meaning}."
+
+
+def _rival_notes(fit: Fit) -> Iterator[str]:
+    best, slots = fit._peaks[0], fit._layout.slots
+    shown = [name for name in fit._free if role(name) != "alpha"]
+    for rival in fit._peaks[1:3]:
+        if best.value - rival.value < RIVAL_GAP:
+            where = listing(f"{name} {rival.theta[slots[name]]:.4g}" for name in shown)
+            yield (
+                f"A rival maximum ({where}) is only {best.value - rival.value:.2f} log units "
+                "lower: the data do not settle between the two."
+            )
+
+
+def _ageing_notes(fit: Fit, best_with: Callable[[Mapping[str, float]], float]) -> Iterator[str]:
+    layout = fit._layout
+    of_age = ("p",) if layout.on_intensity else ("rho", "p")
+    affected = [name for name in fit._free if role(name) in of_age]
+    if not affected:
+        return
+    ageless = 1.0 if layout.family == WEIBULL else 0.0
+    if "beta" in fit._free:
+        # Without ageing these parameters change nothing, so they need no search.
+        values = {name: fit._theta[layout.slots[name]] for name in affected}
+        near = best_with({**values, "beta": ageless}) > fit.loglik - DROP_95
+    else:
+        near = fit._theta[BETA] == ageless
+    if near:
+        yield (
+            f"The data are consistent with no ageing (beta = {ageless:g}). Taking age off then "
+            f"changes nothing, so {listing(affected)} cannot be identified with confidence."
+        )

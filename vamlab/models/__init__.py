@@ -1,0 +1,1 @@
+"""Models, and the one compiled engine behind likelihood, intensity and simulation."""

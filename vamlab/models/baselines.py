@@ -1,0 +1,95 @@
+"""The hazard of a system that is never maintained, without its factor alpha.
+
+Every baseline's integral is exponential in a clock of the age: log(age + shift) for the two
+Weibulls, the age itself for the log-linear. Working with clocks keeps extreme units finite.
+"""
+
+import math
+
+from vamlab.compiled import inlined_kernel, kernel
+from vamlab.models import vectormath
+
+WEIBULL, LOGLINEAR = 0, 1
+BASELINES = {"weibull": WEIBULL, "loglinear": LOGLINEAR, "weibull3": WEIBULL}
+
+# Slots of the parameter vector. The effects' slots follow, then the covariates'.
+LOG_ALPHA, BETA, SHIFT = 0, 1, 2
+BASELINE_SLOTS = 3
+
+
+@inlined_kernel
+def clock(family: int, shift: float, age: float) -> float:
+    """The scale on which the baseline is exponential."""
+    return vectormath.log(age + shift) if family == WEIBULL else age
+
+
+@inlined_kernel
+def clock_span(family: int, shift: float, start: float, end: float) -> float:
+    """clock(end) - clock(start), without the loss of digits."""
+    if family == WEIBULL:
+        return -vectormath.log((start + shift) / max(end + shift, 1e-300))
+    return end - start
+
+
+@inlined_kernel
+def log_hazard_line(family: int, beta: float) -> tuple[float, float]:
+    """Return (a, b) such that log h = a + b clock."""
+    return (math.log(beta), beta - 1.0) if family == WEIBULL else (0.0, beta)
+
+
+@inlined_kernel
+def peak(beta: float, end_clock: float, span: float) -> float:
+    """The largest value of beta clock over a span."""
+    return beta * (end_clock if beta > 0 else end_clock - span)
+
+
+@inlined_kernel
+def share_of_peak(family: int, beta: float, span: float) -> float:
+    """The integral of h over a span, divided by exp(peak)."""
+    rate = max(abs(beta), 1e-100)
+    return -vectormath.expm1(-rate * span) * (1.0 if family == WEIBULL else 1.0 / rate)
+
+
+@kernel
+def hazard(family: int, beta: float, shift: float, log_factor: float, age: float) -> float:
+    """exp(log_factor) h(age)."""
+    constant, slope = log_hazard_line(family, beta)
+    return math.exp(log_factor + constant + slope * clock(family, shift, age))
+
+
+@kernel
+def integral(
+    family: int, beta: float, shift: float, log_factor: float, start: float, end: float
+) -> float:
+    """exp(log_factor) times the integral of h between two ages."""
+    span = clock_span(family, shift, start, end)
+    height = math.exp(log_factor + peak(beta, clock(family, shift, end), span))
+    return height * share_of_peak(family, beta, span)
+
+
+@kernel
+def age_gained(
+    family: int, beta: float, shift: float, log_factor: float, start: float, amount: float
+) -> float:
+    """The age to add to `start` for `integral` to reach `amount`; infinite if it never does."""
+    if family == LOGLINEAR:
+        at_constant_rate = amount * math.exp(-log_factor - beta * start)
+        growth = beta * at_constant_rate
+        if growth <= -1:
+            return math.inf
+        return math.log1p(growth) / beta if abs(growth) > 1e-100 else at_constant_rate
+    log_needed = math.log(amount) - log_factor
+    excess = log_needed - beta * math.log(start + shift) if start + shift > 0 else math.inf
+    if excess > 40:
+        return math.exp(log_needed / beta) - start - shift
+    return (start + shift) * math.expm1(math.log1p(math.exp(excess)) / beta)
+
+
+@kernel
+def age_at_hazard(family: int, beta: float, shift: float, log_factor: float, level: float) -> float:
+    """The age at which a growing `hazard` reaches `level`; infinite if it does not grow."""
+    constant, slope = log_hazard_line(family, beta)
+    if slope <= 0:
+        return math.inf
+    reading = (math.log(level) - log_factor - constant) / slope
+    return math.exp(reading) - shift if family == WEIBULL else reading

@@ -1,0 +1,173 @@
+"""The Python face of the compiled engine: one model on one set of events."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vamlab.compiled import Floats, Ints
+from vamlab.data.events import Events
+from vamlab.errors import ModelError
+from vamlab.models import effects, likelihood, renewals, segments
+from vamlab.models.baselines import LOG_ALPHA
+from vamlab.models.layout import Layout, Params, layout_of
+from vamlab.models.model import Model
+from vamlab.models.timeline import Timeline, build_timeline
+from vamlab.progress import run_kernel
+
+_FIRST_WINDOW = 24
+_ALWAYS_EXACT_SEGMENTS = 100_000
+_MOST_SEGMENTS = 16_000_000
+_NEGLIGIBLE_BRANCH = 1e-13
+
+
+class Path(NamedTuple):
+    """For each row of a timeline, given the events before it."""
+
+    intensity: Floats
+    age: Floats
+    exposure: Floats  # the integral of the intensity since the previous row
+
+
+class Engine:
+    """Evaluates a model on a timeline. It holds work arrays, so give each thread its own."""
+
+    def __init__(self, layout: Layout, timeline: Timeline) -> None:
+        self.layout, self.timeline = layout, timeline
+        self.window = len(timeline.time)
+        plan = self._plan(self.window)
+        self._exact_size = plan[1]
+        if plan[1] > _ALWAYS_EXACT_SEGMENTS and layout.hidden:
+            self.window = _FIRST_WINDOW
+            plan = self._plan(self.window)
+        self._allocate(*plan)
+
+    @classmethod
+    def of(cls, model: Model, events: Events, probes: Floats | None = None) -> Engine:
+        layout = layout_of(layout_of(model).model._adapted_to(events))
+        return cls(layout, build_timeline(layout, events, probes))
+
+    def _plan(self, window: int) -> tuple[Ints, int]:
+        line = self.timeline
+        return segments.plan_branches(line.offsets, line.action, self.layout.rules, window)
+
+    def _allocate(self, branches: Ints, size: int) -> None:
+        layout, line = self.layout, self.timeline
+        if layout.hidden and size > _MOST_SEGMENTS:
+            raise ModelError(
+                f"BP would have to follow {size:,} pairs of an event and an earlier renewal here; "
+                f"the limit is {_MOST_SEGMENTS:,}. Use ARAinf, or fewer or shorter histories."
+            )
+        self.size = size
+        table = np.empty((segments.LOG_EVENT + 1, size))
+        segments.mark_segments(branches, line.failed, line.observed, table)
+        self.problem = segments.Problem(
+            layout.family,
+            layout.rules,
+            line.duration,
+            line.action,
+            line.covariates,
+            branches,
+            table,
+            np.empty((len(line.time) if layout.hidden else 0, renewals.ARRIVAL_COLUMNS)),
+            np.empty((likelihood.MOST_ALPHA_PROBES, 3)),
+            np.empty(layout.state_size),
+            np.full(len(layout.blank), np.nan),
+            np.array([np.count_nonzero(line.failed), 0.0, 1.0, -np.inf, np.inf]),
+        )
+
+    def values(self, thetas: Floats, label: str = "Evaluating the likelihood") -> Floats:
+        """The log-likelihood of each row; a NaN alpha is replaced by the best one."""
+        values = np.empty(len(thetas))
+        run_kernel(
+            label,
+            lambda control: likelihood.evaluate_each(self.problem, thetas, values, control),
+            long=len(thetas) * self.size * (30 if self.layout.hidden else 1) > 1e8,
+        )
+        return values
+
+    def value(self, theta: Floats) -> float:
+        """The log-likelihood, with every branch that matters; a NaN alpha becomes the best one."""
+        while True:
+            trial = theta.copy()
+            value = float(self.values(trial[None])[0])
+            if not (self.problem.scalars[segments.FEASIBLE] and self.widen(trial)):
+                theta[:] = trial
+                return value
+
+    def widen(self, theta: Floats) -> bool:
+        """Follow branches further if one that matters at theta is being cut off."""
+        if self.size == self._exact_size or self._entry_weights(theta)[2] < _NEGLIGIBLE_BRANCH:
+            return False
+        self.window *= 2
+        self._allocate(*self._plan(self.window))
+        return True
+
+    def _alpha(self, theta: Floats) -> float:
+        return math.exp(min(theta[LOG_ALPHA] + self.problem.scalars[segments.LOG_UNIT], 700))
+
+    def _entry_weights(self, theta: Floats) -> tuple[Floats, Ints, float]:
+        self.values(theta[None])
+        weights, rows = np.empty(self.size), np.empty(self.size, np.int64)
+        dropped = renewals.entry_weights(self.problem, theta, self._alpha(theta), weights, rows)
+        return weights, rows, dropped
+
+    def _settle(self, theta: Floats) -> None:
+        """Evaluate at theta, which must leave the history possible."""
+        value = self.value(theta)
+        if not self.problem.scalars[segments.FEASIBLE]:
+            raise ModelError(
+                "With these parameters ARI makes the intensity negative. Raise beta or lower rho."
+            )
+        if self.layout.hidden and not math.isfinite(value):
+            raise ModelError(
+                "The likelihood is zero or infinite at these parameters, so the hidden renewals "
+                "have no probabilities. Try other values, or merge failures at the same time."
+            )
+
+    def renewal_probabilities(self, theta: Floats) -> Floats:
+        """For each row, the probability given all the data that it renewed; NaN unless it is BP."""
+        rules, action = self.layout.rules, self.timeline.action
+        chances = theta[effects.slot(0, effects.P) :: effects.ACTION_SLOTS][: len(rules)]
+        renewed = np.append(np.where(rules[:, effects.HIDDEN], chances, np.nan), np.nan)[action]
+        if self.layout.hidden:
+            self._settle(theta)
+            renewals.backward(self.problem, theta, self._alpha(theta), renewed)
+        return renewed
+
+    def path(self, theta: Floats) -> Path:
+        """Intensity, age and exposure on each row, averaged over the hidden renewals."""
+        self._settle(theta)
+        table = self.problem.segments
+        with np.errstate(over="ignore"):
+            rate = np.exp(table[segments.LOG_RATE] + theta[LOG_ALPHA])
+            exposure = self._alpha(theta) * table[segments.EXPOSURE]
+        if not self.layout.hidden:
+            return Path(rate, table[segments.END_AGE].copy(), exposure)
+        entering, rows, _ = self._entry_weights(theta)
+        before, _ = self._normalise(entering, rows)
+        after, share = self._normalise(entering - np.minimum(exposure, 1e140), rows)
+        return Path(
+            np.bincount(rows, share * np.where(share > 0, rate, 0)),
+            np.bincount(rows, share * table[segments.END_AGE]),
+            np.maximum(before - after, 0),
+        )
+
+    def _normalise(self, weights: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """Return each row's log-sum of weights, and each segment's share of its row."""
+        top = np.full(len(self.timeline.time), -np.inf)
+        np.maximum.at(top, rows, weights)
+        scaled = np.exp(weights - top[rows])
+        mass = np.bincount(rows, scaled)
+        return top + np.log(mass), scaled / mass[rows]
+
+
+def loglik(model: Model, events: Events, params: Params) -> float:
+    """Return the log-likelihood of `events` under `model` with the given parameters.
+
+    It is minus infinity where the data are impossible, as when ARI makes the intensity negative.
+    """
+    engine = Engine.of(model, events)
+    return engine.value(engine.layout.vector(params))

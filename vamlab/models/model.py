@@ -1,0 +1,147 @@
+"""The description of a model: a baseline, an effect per action, and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from vamlab.data.events import NO_KIND, PM, Events
+from vamlab.errors import ModelError, listing, require_choice
+from vamlab.models.baselines import BASELINES
+from vamlab.models.effects import parse_effect
+
+
+class EffectsByKind(Mapping[str, str]):
+    """A read-only, hashable mapping from kind of PM to effect."""
+
+    def __init__(self, effects: Mapping[Any, str]) -> None:
+        self._effects = {str(kind): parse_effect(name)[0] for kind, name in effects.items()}
+
+    def __getitem__(self, kind: str) -> str:
+        return self._effects[kind]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._effects)
+
+    def __len__(self) -> int:
+        return len(self._effects)
+
+    def __eq__(self, other: object) -> bool:
+        # The order of the kinds is the order of the parameters, so it tells two models apart.
+        if isinstance(other, EffectsByKind):
+            return list(self.items()) == list(other.items())
+        return self._effects == other
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._effects.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._effects)
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A model whose failure intensity is V'(t) h(V(t)) exp(gamma . x(t)).
+
+    `cm` is the effect of a repair. `pm` is the effect of a preventive maintenance, or a mapping
+    from kind of PM to effect. `baseline` is "weibull", "loglinear" or "weibull3". `covariates`
+    names columns of the data.
+    """
+
+    cm: str = "ABAO"
+    pm: str | Mapping[str, str] | None = None
+    baseline: str = "weibull"
+    covariates: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        pm: Any = self.pm
+        if isinstance(pm, Mapping):
+            pm = EffectsByKind(pm) or None
+            if pm and "cm" in pm:
+                raise ModelError("A kind of PM cannot be called 'cm': rename it in the data.")
+        elif pm is not None:
+            pm = parse_effect(pm)[0]
+        names = [self.covariates] if isinstance(self.covariates, str) else self.covariates or ()
+        tidied = {
+            "cm": parse_effect(self.cm)[0],
+            "pm": pm,
+            "baseline": require_choice("baseline", str(self.baseline).lower(), BASELINES),
+            "covariates": tuple(dict.fromkeys(map(str, names))),
+        }
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
+        effects = {name: parse_effect(name)[1] for name in self._actions.values()}
+        on_age = [name for name, it in effects.items() if it.memory and not it.on_intensity]
+        if on_age and any(effect.on_intensity for effect in effects.values()):
+            raise ModelError(
+                f"ARI lowers the intensity and {on_age[0]} changes the age; the two together are "
+                "not defined. Combine ARI with ABAO, AGAN, BP or another ARI."
+            )
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters, in order."""
+        return (
+            "alpha",
+            "beta",
+            *(["shift"] if self.baseline == "weibull3" else []),
+            *(
+                f"{parameter}_{action}"
+                for action, name in self._actions.items()
+                for parameter in parse_effect(name)[1].parameters
+            ),
+            *(f"gamma_{name}" for name in self.covariates),
+        )
+
+    @property
+    def _actions(self) -> dict[str, str]:
+        """The effect of each action, keyed by the suffix of its parameters."""
+        if isinstance(self.pm, Mapping):
+            return {"cm": self.cm, **self.pm}
+        return {"cm": self.cm} if self.pm is None else {"cm": self.cm, "pm": self.pm}
+
+    def _adapted_to(self, events: Events) -> Model:
+        """Check that the model can describe `events`, and expand its text covariates."""
+        if not isinstance(events, Events):
+            raise ModelError(
+                f"Expected Events, not {type(events).__name__}: pass it to read_events first."
+            )
+        if self.pm is None and events.n_pms:
+            raise ModelError(
+                "The log has PM rows but the model does not say what a PM does. Give pm=, "
+                "for instance 'BP', 'ARAinf', 'AGAN', or 'ABAO' for no effect."
+            )
+        if isinstance(self.pm, Mapping):
+            used = set(events._rows.kind[events._rows.type == PM].tolist())
+            if NO_KIND in used:
+                raise ModelError(
+                    "Some PM rows have no kind. Fill in the kind column, or give pm= one effect."
+                )
+            if missing := [events.kinds[k] for k in sorted(used) if events.kinds[k] not in self.pm]:
+                raise ModelError(f"pm= gives no effect for these kinds of PM: {listing(missing)}.")
+        if self.cm != "ABAO" and events._starts.any():
+            raise ModelError(
+                f"Failures before START were not recorded, so with cm='{self.cm}' the age at START "
+                "is unknown. Use cm='ABAO', or events.new_at_start() to treat each system as new "
+                "when recording began."
+            )
+        names = events._covariates.expand(self.covariates)
+        return self if names == self.covariates else replace(self, covariates=names)
+
+    def __str__(self) -> str:
+        parts = [
+            f"{action.upper() if action in ('cm', 'pm') else action} {name}"
+            for action, name in self._actions.items()
+        ]
+        parts += [self.baseline] if self.baseline != "weibull" else []
+        return ", ".join(parts) + "".join(f" + {name}" for name in self.covariates)
+
+    def __repr__(self) -> str:
+        given = {
+            "cm": self.cm,
+            "pm": self.pm,
+            "baseline": None if self.baseline == "weibull" else self.baseline,
+            "covariates": list(self.covariates),
+        }
+        return f"Model({', '.join(f'{name}={it!r}' for name, it in given.items() if it)})"

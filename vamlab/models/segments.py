@@ -1,0 +1,207 @@
+"""Ages, exposures and hazards on every segment of every branch.
+
+A branch follows a system from commissioning, or from a BP maintenance taken to have renewed it,
+through later BP maintenances taken not to have. Without BP each system is one branch. A segment
+is one row of the timeline on one branch.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vamlab.compiled import Flags, Floats, Ints, allocating_kernel, elementwise_kernel, kernel
+from vamlab.models import baselines, effects, vectormath
+from vamlab.models.baselines import BASELINE_SLOTS, BETA, SHIFT
+from vamlab.models.effects import ACTION_SLOTS, HIDDEN, ON_INTENSITY, P, slot
+
+# Columns of `branches`. ORIGIN is the row that renewed the system, or -1 for commissioning.
+ORIGIN, FIRST_ROW, STOP_ROW, SYSTEM_STOP, FIRST_SEGMENT = range(5)
+
+# Rows of `segments`. EXPOSURE, the integrated intensity, is in units of alpha exp(LOG_UNIT).
+# LOG_RATE is the log intensity at the segment's end, without alpha. LOG_EVENT is what the event
+# ending the segment adds to the log-likelihood.
+FAILED, OBSERVED, START_AGE, END_AGE, LOG_SPEED, CLOCK, SPAN, LINEAR = range(8)
+EXPOSURE, LOG_RATE, LOG_EVENT = range(8, 11)
+
+# Cells of `scalars`.
+FAILURES, LOG_UNIT, FEASIBLE, LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA = range(5)
+
+
+class Problem(NamedTuple):
+    """One model on one timeline, with the work arrays that its kernels fill."""
+
+    family: int
+    rules: Ints
+    duration: Floats
+    action: Ints
+    covariates: Floats
+    branches: Ints
+    segments: Floats
+    arrivals: Floats  # for the BP passes, a row per timeline row
+    probes: Floats  # for the search of alpha under BP
+    state: Floats
+    computed_for: Floats  # the theta that `segments` reflects
+    scalars: Floats
+
+
+@allocating_kernel
+def plan_branches(offsets: Ints, action: Ints, rules: Ints, window: int) -> tuple[Ints, int]:
+    """List the branches and count their segments.
+
+    A branch that starts at a maintenance is followed for `window` BP maintenances at most.
+    """
+    origins = np.empty(len(action), np.int64)
+    count = 0
+    for row in range(len(action)):
+        if action[row] >= 0 and rules[action[row], HIDDEN]:
+            origins[count] = row
+            count += 1
+    branches = np.empty((len(offsets) - 1 + count, 5), np.int64)
+    used = segments = upcoming = 0
+    for system in range(len(offsets) - 1):
+        origin, first, stop, end = -1, offsets[system], offsets[system + 1], offsets[system + 1]
+        while True:
+            if first < end:
+                branch = branches[used]
+                branch[ORIGIN], branch[FIRST_ROW], branch[STOP_ROW] = origin, first, stop
+                branch[SYSTEM_STOP], branch[FIRST_SEGMENT] = end, segments
+                used += 1
+                segments += stop - first
+            if upcoming == count or origins[upcoming] >= end:
+                break
+            origin, first = origins[upcoming], origins[upcoming] + 1
+            stop = min(end, origins[upcoming + window] + 1) if upcoming + window < count else end
+            upcoming += 1
+    return branches[:used], segments
+
+
+@kernel
+def mark_segments(branches: Ints, failed: Flags, observed: Flags, segments: Floats) -> None:
+    """Fill the rows of `segments` that no parameter changes."""
+    for branch in branches:
+        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
+        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
+            segments[FAILED, row + shift] = failed[row]
+            segments[OBSERVED, row + shift] = observed[row]
+            segments[LINEAR, row + shift] = 0.0
+
+
+@kernel
+def _walk_ages(problem: Problem, theta: Floats) -> None:
+    state, rules, segments = problem.state, problem.rules, problem.segments
+    for branch in problem.branches:
+        effects.renew(state)
+        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
+        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
+            segments[START_AGE, row + shift] = state[effects.AGE]
+            effects.grow_older(state, rules, problem.duration[row])
+            segments[END_AGE, row + shift] = state[effects.AGE]
+            segments[LOG_SPEED, row + shift] = state[effects.LOG_SPEED]
+            if problem.action[row] >= 0:
+                effects.maintain(state, rules, theta, problem.action[row], 0.0)
+
+
+@elementwise_kernel
+def _read_clocks(family: int, shift: float, segments: Floats) -> None:
+    start, end, clock, span = (
+        segments[START_AGE],
+        segments[END_AGE],
+        segments[CLOCK],
+        segments[SPAN],
+    )
+    for index in range(len(end)):
+        clock[index] = baselines.clock(family, shift, end[index])
+        span[index] = baselines.clock_span(family, shift, start[index], end[index])
+
+
+@kernel
+def _weigh_covariates(problem: Problem, gamma: Floats) -> None:
+    for branch in problem.branches:
+        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
+        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
+            linear = 0.0
+            for column in range(len(gamma)):
+                linear += gamma[column] * problem.covariates[row, column]
+            problem.segments[LINEAR, row + shift] = linear
+
+
+@elementwise_kernel
+def _score(family: int, beta: float, segments: Floats) -> float:
+    """Fill exposures and rates, and return the log of the exposures' unit."""
+    clock, span, linear = segments[CLOCK], segments[SPAN], segments[LINEAR]
+    exposure, observed = segments[EXPOSURE], segments[OBSERVED]
+    for index in range(len(clock)):
+        height = baselines.peak(beta, clock[index], span[index]) + linear[index]
+        exposure[index] = height if observed[index] else vectormath.LOG_ZERO
+    log_unit = vectormath.largest(exposure)
+    log_unit = log_unit if log_unit > -1e150 else 0.0
+    for index in range(len(clock)):
+        share = baselines.share_of_peak(family, beta, span[index])
+        exposure[index] = vectormath.exp(exposure[index] - log_unit) * share
+
+    constant, slope = baselines.log_hazard_line(family, beta)
+    log_speed, log_rate = segments[LOG_SPEED], segments[LOG_RATE]
+    for index in range(len(clock)):
+        log_rate[index] = constant + slope * clock[index] + log_speed[index] + linear[index]
+    failed, log_event = segments[FAILED], segments[LOG_EVENT]
+    for index in range(len(clock)):
+        log_event[index] = failed[index] * log_rate[index]
+    return log_unit
+
+
+@kernel
+def _lower_intensity(problem: Problem, theta: Floats) -> bool:
+    """Subtract the ARI offsets. Return False if the intensity would become negative."""
+    state, rules, segments = problem.state, problem.rules, problem.segments
+    reference = vectormath.largest(segments[LINEAR])
+    for branch in problem.branches:
+        effects.renew(state)
+        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
+        possible = branch[ORIGIN] < 0 or theta[slot(problem.action[branch[ORIGIN]], P)] > 0
+        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
+            index, action = row + shift, problem.action[row]
+            relative = segments[LINEAR, index] - reference
+            log_hazard = segments[LOG_RATE, index] - relative - problem.scalars[LOG_UNIT]
+            hazard = math.exp(log_hazard)
+            offset = state[effects.OFFSET]
+            if offset != 0:
+                if possible and not hazard - offset >= -1e-12 * hazard:
+                    return False
+                log_share = vectormath.log(1 - offset / max(hazard, 1e-300))
+                segments[LOG_RATE, index] += log_share
+                segments[LOG_EVENT, index] += segments[FAILED, index] * log_share
+                removed = offset * problem.duration[row] * segments[OBSERVED, index]
+                removed *= math.exp(relative) if relative else 1.0
+                segments[EXPOSURE, index] = max(segments[EXPOSURE, index] - removed, 0.0)
+            if action >= 0:
+                effects.maintain(state, rules, theta, action, hazard)
+                possible &= theta[slot(action, P)] < 1
+    return True
+
+
+@kernel
+def refresh(problem: Problem, theta: Floats) -> None:
+    """Bring the segments up to date with theta, redoing only what its changes affect."""
+    first_gamma = len(theta) - problem.covariates.shape[1]
+    ages = clocks = covariates = scores = False
+    for index in range(BETA, len(theta)):
+        if theta[index] != problem.computed_for[index]:
+            problem.computed_for[index] = theta[index]
+            of_action = BASELINE_SLOTS <= index < first_gamma
+            if not (of_action and (index - BASELINE_SLOTS) % ACTION_SLOTS == P):
+                scores = True
+                ages |= of_action
+                clocks |= of_action or index == SHIFT
+                covariates |= index >= first_gamma
+            scores |= problem.rules[0, ON_INTENSITY] != 0
+    if ages:
+        _walk_ages(problem, theta)
+    if clocks:
+        _read_clocks(problem.family, theta[SHIFT], problem.segments)
+    if covariates:
+        _weigh_covariates(problem, theta[first_gamma:])
+    if scores:
+        problem.scalars[LOG_UNIT] = _score(problem.family, theta[BETA], problem.segments)
+        if problem.rules[0, ON_INTENSITY]:
+            problem.scalars[FEASIBLE] = _lower_intensity(problem, theta)

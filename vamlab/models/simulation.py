@@ -1,0 +1,270 @@
+"""Simulated maintenance logs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache, reduce
+from typing import Any, Literal, overload
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats, Ints
+from vamlab.data.covariate_tables import read_covariates
+from vamlab.data.covariates import Covariates
+from vamlab.data.events import CM, END, NO_KIND, PM, START, Events, Rows
+from vamlab.errors import ModelError, listing, require_count, require_number, require_positive
+from vamlab.models import effects, histories, streams
+from vamlab.models.histories import DONE, RENEWED, SYSTEM, TIME, Fleet
+from vamlab.models.laws import Constant, Law
+from vamlab.models.layout import Layout, Params, layout_of
+from vamlab.models.model import Model
+from vamlab.models.policies import Policy, compile_policy
+from vamlab.models.streams import Seed
+from vamlab.models.timeline import FAILURE, actions_of
+from vamlab.progress import task
+
+_MOST_ROWS = 30_000_000
+_ENDINGS = {
+    histories.EXPLODED: (
+        "The process explodes: failures come ever faster and pile up before the end is reached, "
+        "as they do under QR with ratio < 1. Stop sooner, with failures= or a shorter until=."
+    ),
+    histories.PM_REPEATS: (
+        "The PM policy falls due again as soon as it has acted, because a PM does not bring the "
+        "system back under its level. Raise the level, or use a stronger PM effect."
+    ),
+    histories.NEVER_FAILS: (
+        "A system does not reach the end of the simulation: its failures die out, or its PMs or "
+        "time steps run into millions. Give a shorter until=, or check the parameters."
+    ),
+    histories.NEGATIVE: "With these parameters ARI makes the intensity negative. Use beta > 1.",
+    histories.FULL: f"The simulation passes {_MOST_ROWS:,} events. Use fewer systems or less time.",
+}
+
+
+def run_fleet(
+    layout: Layout,
+    theta: Floats,
+    fleet: Fleet,
+    key: int,
+    systems: Ints | None = None,
+    states: Floats | None = None,
+) -> Floats:
+    """Return the record of a run for each of `systems`, by default each system once."""
+    systems = np.arange(len(fleet.limits)) if systems is None else systems
+    states = np.zeros((0, layout.state_size)) if states is None else states
+    work = np.empty(layout.state_size + len(fleet.triggers))
+    arguments = layout.family, layout.rules, theta, fleet, systems, states, key
+    parts: list[Floats] = []
+
+    def fill(first_run: int, room: int) -> int:
+        record = np.empty((room, 4))
+        used, next_run, ending = histories.simulate_fleet(*arguments, first_run, work, record)
+        parts.append(record[:used])
+        if ending not in (histories.COMPLETE, histories.FULL):
+            raise ModelError(_ENDINGS[ending])
+        return next_run
+
+    room = min(64 * len(systems), 500_000)
+    if (run := fill(0, room)) == len(systems):
+        return parts[0]
+    with task("Simulating") as report:
+        while run < len(systems):
+            report(run / len(systems))
+            if sum(map(len, parts)) > _MOST_ROWS:
+                raise ModelError(_ENDINGS[histories.FULL])
+            room = min(4 * room, histories.MOST_EVENTS + 2)
+            run = fill(run, room)
+    return np.concatenate(parts)
+
+
+def covariate_steps(
+    layout: Layout, theta: Floats, table: Covariates, systems: int
+) -> tuple[Ints, Floats, Floats]:
+    """Return a fleet's step offsets, step times and linear predictors."""
+    if not layout.model.covariates:
+        return np.zeros(systems + 1, np.int64), np.zeros(0), np.zeros(0)
+    linear = table.columns(layout.model.covariates) @ theta[layout.first_gamma :]
+    return table.system.searchsorted(np.arange(systems + 1)), np.array(table.time), linear
+
+
+def events_from(layout: Layout, fleet: Fleet, record: Floats, covariates: Covariates) -> Events:
+    """Turn a record into Events, with the START and END rows that the limits call for."""
+    system, action = record[:, SYSTEM].astype(np.int64), record[:, DONE].astype(np.int64)
+    kinds = layout.actions[1:] if isinstance(layout.model.pm, Mapping) else ()
+    kind = action - 1 if kinds else np.full(len(action), NO_KIND)
+    rows = Rows(system, record[:, TIME].copy(), np.where(action == FAILURE, CM, PM), kind)
+    limits = fleet.limits
+    failures = np.bincount(system[action == FAILURE], minlength=len(limits))
+    late = np.flatnonzero(limits[:, histories.RECORD_FROM])
+    timed = np.flatnonzero(failures < limits[:, histories.FAILURES_WANTED])
+    if len(late) or len(timed):
+        markers = Rows(
+            np.append(late, timed),
+            np.append(limits[late, histories.RECORD_FROM], limits[timed, histories.UNTIL]),
+            np.repeat([START, END], [len(late), len(timed)]),
+            np.full(len(late) + len(timed), NO_KIND),
+        )
+        rows = Rows(*map(np.append, rows, markers))
+        rows = rows.take(np.lexsort((rows.type, rows.time, rows.system)))
+    return Events(numbered(len(limits)), rows, kinds, covariates, description="Simulated.")
+
+
+@lru_cache(maxsize=8)
+def numbered(systems: int) -> tuple[str, ...]:
+    """The names of simulated systems."""
+    return tuple(str(number + 1) for number in range(systems))
+
+
+def fleet_like(layout: Layout, theta: Floats, events: Events) -> Fleet:
+    """Each system's own PM dates, covariates and censoring.
+
+    A system whose record stops at a failure is simulated up to as many failures.
+    """
+    rows, size = events._rows, len(events.systems)
+    by_count = rows.type[events._offsets[1:] - 1] == CM
+    failures = np.bincount(rows.system[rows.type == CM], minlength=size)
+    until, wanted = np.where(by_count, np.inf, events._ends), np.where(by_count, failures, np.inf)
+    action = actions_of(layout, events)
+    planned = action > FAILURE
+    return Fleet(
+        np.column_stack([np.zeros(size), events._starts, until, wanted]),
+        rows.system[planned].searchsorted(np.arange(size + 1)),
+        rows.time[planned],
+        action[planned],
+        *covariate_steps(layout, theta, events._covariates, size),
+        np.zeros((0, 4)),
+        0.0,
+    )
+
+
+class Scenario:
+    """Everything about a simulation but its seed, checked once and drawn from many times."""
+
+    def __init__(
+        self,
+        model: Model,
+        params: Params,
+        *,
+        systems: int = 1,
+        failures: int | None = None,
+        until: float | None = None,
+        start: float = 0.0,
+        pm: Policy = None,
+        covariates: Any = None,
+        time_step: float | None = None,
+    ) -> None:
+        self.systems = require_count("systems", systems)
+        if failures is None and until is None:
+            raise ModelError("Say when to stop: failures= per system, until= a time, or both.")
+        wanted = np.inf if failures is None else require_count("failures", failures)
+        self.until = np.inf if until is None else require_positive("until", until)
+        start = require_number("start", start, 0, self.until)
+        self.laws: dict[str, Law] = {}
+        self.table = Covariates()
+        if covariates is None or isinstance(covariates, Mapping):
+            self.laws = _checked_laws(layout_of(model).model, covariates or {})
+        else:
+            self.table = read_covariates(covariates, numbered(systems))[0]
+            model = replace(model, covariates=self.table.expand(model.covariates))
+        self.layout = layout_of(model)
+        self.theta = self.layout.vector(params)
+        triggers, dates, actions = compile_policy(self.layout, pm)
+        self.fleet = Fleet(
+            np.tile([0.0, start, self.until, wanted], (systems, 1)),
+            np.arange(systems + 1) * len(dates),
+            np.tile(dates, systems),
+            np.tile(actions, systems),
+            np.zeros(systems + 1, np.int64),
+            np.zeros(0),
+            np.zeros(0),
+            triggers,
+            0.0 if time_step is None else require_positive("time_step", time_step),
+        )
+
+    def draw(self, seed: np.random.SeedSequence) -> tuple[Events, Floats]:
+        """Return the events and the kernel's record of them."""
+        steps, key = 64, streams.key_of(seed)
+        while True:
+            drawn = [
+                law._table(name, streams.child(seed, index), self.systems, steps)
+                for index, (name, law) in enumerate(self.laws.items())
+            ]
+            known_until = min((known for _, known in drawn), default=np.inf)
+            steps *= 4
+            table = reduce(Covariates.joined, (table for table, _ in drawn), self.table)
+            offsets, times, linear = covariate_steps(self.layout, self.theta, table, self.systems)
+            fleet = self.fleet._replace(step_offsets=offsets, step_times=times, step_linear=linear)
+            if known_until < self.until:
+                # Stop where the paths end, and start again with longer ones if a system gets there.
+                fleet = fleet._replace(
+                    limits=np.minimum(fleet.limits, [0, np.inf, known_until, np.inf])
+                )
+            events = events_from(
+                self.layout, fleet, record := run_fleet(self.layout, self.theta, fleet, key), table
+            )
+            if known_until >= self.until or not (events._rows.type == END).any():
+                return events, record
+
+    def outcomes(self, events: Events, record: Floats) -> pd.DataFrame:
+        """The BP maintenances of a draw, and whether each renewed the system."""
+        hidden = self.layout.rules[record[:, DONE].astype(int), effects.HIDDEN] != 0
+        maintenances = events._rows.take(np.isin(events._rows.type, (CM, PM)))
+        return events._frame(maintenances.take(hidden)).assign(renewed=record[hidden, RENEWED] != 0)
+
+
+def _checked_laws(model: Model, given: Mapping[str, Any]) -> dict[str, Law]:
+    for name, law in given.items():
+        if name not in model.covariates:
+            known = listing(model.covariates) or "none"
+            raise ModelError(f"The model has no covariate {name!r}. Its covariates are: {known}.")
+        if not isinstance(law, Law):
+            raise ModelError(f"The covariate {name!r} needs a law from vamlab.laws, not {law!r}.")
+    return {name: given.get(name, Constant()) for name in model.covariates}
+
+
+@overload
+def simulate(
+    model: Model, params: Params, *, outcomes: Literal[False] = ..., **options: Any
+) -> Events: ...
+@overload
+def simulate(
+    model: Model, params: Params, *, outcomes: Literal[True], **options: Any
+) -> tuple[Events, pd.DataFrame]: ...
+def simulate(  # type: ignore[misc]
+    model: Model,
+    params: Params,
+    *,
+    systems: int = 1,
+    failures: int | None = None,
+    until: float | None = None,
+    start: float = 0.0,
+    pm: Policy = None,
+    covariates: Any = None,
+    time_step: float | None = None,
+    outcomes: bool = False,
+    seed: Seed = None,
+) -> Events | tuple[Events, pd.DataFrame]:
+    """Simulate systems named 1, 2, ... until each has `failures` failures or reaches `until`.
+
+    Failures before `start` happen but go unrecorded. `pm` is a period, a policy from
+    `vamlab.policies` or a list of them. `covariates` maps names to laws from `vamlab.laws`
+    (by default one uniform value in [0, 1] per system), or is a covariate table. Failure times are
+    exact, unless `time_step` asks for a draw at each multiple of it. With `outcomes=True`, also
+    return the table of BP maintenances with a column `renewed`.
+    """
+    scenario = Scenario(
+        model,
+        params,
+        systems=systems,
+        failures=failures,
+        until=until,
+        start=start,
+        pm=pm,
+        covariates=covariates,
+        time_step=time_step,
+    )
+    events, record = scenario.draw(streams.sequence(seed))
+    return (events, scenario.outcomes(events, record)) if outcomes else events

@@ -1,0 +1,75 @@
+"""Events cut into the rows that the engine walks."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from vamlab.compiled import Flags, Floats, Ints
+from vamlab.data.events import CM, PM, Events
+from vamlab.models.layout import Layout
+
+NO_ACTION = -1
+FAILURE = 0
+
+
+class Timeline(NamedTuple):
+    """Each row ends a stretch of time over which nothing happens, then applies its action."""
+
+    offsets: Ints  # each system's first row
+    time: Floats
+    duration: Floats
+    action: Ints
+    failed: Flags
+    observed: Flags
+    covariates: Floats  # their values over the stretch
+    position: Ints  # the row of each event, then of each probe
+
+
+def actions_of(layout: Layout, events: Events) -> Ints:
+    """Return the action of each event."""
+    rows, pm = events._rows, layout.model.pm
+    action = np.where(rows.type == CM, FAILURE, NO_ACTION)
+    if events.n_pms:
+        is_pm = rows.type == PM
+        if isinstance(pm, Mapping):
+            by_kind = [layout.actions.index(kind) if kind in pm else 0 for kind in events.kinds]
+            action[is_pm] = np.array(by_kind)[rows.kind[is_pm]]
+        else:
+            action[is_pm] = 1
+    return action
+
+
+def build_timeline(layout: Layout, events: Events, probes: Floats | None = None) -> Timeline:
+    """Cut the events at covariate steps, and at `probes`: times of the first system to look at."""
+    system, time = events._rows.system, events._rows.time
+    action, offsets = actions_of(layout, events), events._offsets
+    position = np.arange(len(time))
+    names, table = layout.model.covariates, events._covariates
+    stepping = bool(names) and bool(table.time.any())
+    looked_up = time
+
+    if stepping or probes is not None:
+        probes = np.zeros(0) if probes is None else probes
+        horizon = events._ends.copy()
+        horizon[0] = probes.max(initial=horizon[0])
+        steps = np.flatnonzero(stepping & (table.time > 0) & (table.time <= horizon[table.system]))
+        # At equal times a step comes first, then a probe, which so sees the left limit of events.
+        rank = np.repeat([2, 1, 0], [len(time), len(probes), len(steps)])
+        system = np.concatenate([system, np.zeros(len(probes), np.int64), table.system[steps]])
+        time = np.concatenate([time, probes, table.time[steps]])
+        order = np.lexsort((rank, time, system))
+        position = np.argsort(order)[: len(action) + len(probes)]
+        action = np.concatenate([action, np.full(len(time) - len(action), NO_ACTION)])[order]
+        system, time = system[order], time[order]
+        offsets = system.searchsorted(np.arange(len(offsets)))
+        looked_up = np.where(rank[order] == 0, np.nextafter(time, 0), time)
+
+    duration = time.copy()
+    duration[1:] -= time[:-1]
+    duration[offsets[:-1]] = time[offsets[:-1]]
+    covariates = np.ascontiguousarray(table.at(names, system, looked_up))
+    observed = time > events._starts[system]
+    return Timeline(
+        offsets, np.array(time), duration, action, action == FAILURE, observed, covariates, position
+    )

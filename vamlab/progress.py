@@ -1,0 +1,77 @@
+"""Progress and cancellation of long work, shown by tqdm unless a listener takes over."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from vamlab.compiled import Floats
+
+Result = TypeVar("Result")
+Listener = Callable[[str, float], None]
+
+# Slots of the array through which a compiled loop reports progress and is told to stop.
+DONE, STOP = 0, 1
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+class Cancelled(Exception):
+    """Raised by a progress listener to stop the work it watches."""
+
+
+@contextmanager
+def watch(listener: Listener) -> Iterator[None]:
+    """Send progress to `listener(label, fraction)` in place of the terminal's bar.
+
+    The listener stops the work by raising, for instance `Cancelled`.
+    """
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def task(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the fraction done. Inner tasks only check for cancellation."""
+    listener = _listener.get()
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    style = {"delay": 2, "mininterval": 0.5, "leave": False, "bar_format": layout}
+    bar = None if listener else tqdm(desc=label, total=1.0, **style)
+    done = 0.0
+
+    def report(fraction: float) -> None:
+        nonlocal done
+        done = min(fraction, 1.0)
+        if listener:
+            listener(label, done)
+        elif bar is not None and done != bar.n:
+            bar.update(done - bar.n)
+
+    try:
+        with watch(lambda *_: report(done)):
+            yield report
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def run_kernel(label: str, work: Callable[[Floats], Result], *, long: bool) -> Result:
+    """Call `work(control)`; if it is long, in a thread, so that it can be watched and stopped."""
+    control = np.zeros(2)
+    if not long:
+        return work(control)
+    with task(label) as report, ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work, control)
+        try:
+            while not wait([future], timeout=0.1).done:
+                report(control[DONE])
+        finally:
+            control[STOP] = 1
+        return future.result()
