@@ -120,8 +120,13 @@ def test_parameters_without_information_are_named():
 
 
 def test_no_ageing_is_noted():
-    events = vl.simulate(vl.Model(), {"alpha": 1, "beta": 1}, systems=5, failures=10, seed=2)
-    assert any("no ageing" in note for note in vl.fit(vl.Model("ARAinf"), events).notes)
+    def share_noted(beta):
+        params = {"alpha": 1, "beta": beta}
+        logs = [vl.simulate(vl.Model(), params, systems=5, failures=10, seed=n) for n in range(60)]
+        return np.mean(["no ageing" in str(vl.fit(vl.Model("ARAinf"), it).notes) for it in logs])
+
+    assert share_noted(1) > 0.7
+    assert share_noted(3) == 0
 
 
 def test_text_covariates_become_indicators():

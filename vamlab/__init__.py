@@ -10,19 +10,28 @@ from vamlab.data import datasets
 from vamlab.data.events import Events
 from vamlab.data.reading import read_events
 from vamlab.errors import DataError, ModelError
+from vamlab.inference.comparison import compare
 from vamlab.inference.curves import (
     efficiencies,
     expected_failures,
     intensity,
+    reductions,
     residuals,
     virtual_age,
 )
+from vamlab.inference.findings import findings
 from vamlab.inference.fitting import Fit, fit
+from vamlab.inference.forecasting import forecast
+from vamlab.inference.goodness import goodness_of_fit
+from vamlab.inference.intervals import confint
 from vamlab.inference.profiles import profile
+from vamlab.inference.resampling import bootstrap
+from vamlab.inference.trends import mcf, trend_tests
 from vamlab.models import laws, policies
 from vamlab.models.engine import loglik
 from vamlab.models.model import Model
 from vamlab.models.simulation import simulate
+from vamlab.saving import load, save
 
 if TYPE_CHECKING:
     from vamlab import panels, plots
@@ -35,21 +44,32 @@ __all__ = [
     "Fit",
     "Model",
     "ModelError",
+    "bootstrap",
+    "compare",
+    "confint",
     "datasets",
     "efficiencies",
     "expected_failures",
     "explore",
+    "findings",
     "fit",
+    "forecast",
+    "goodness_of_fit",
     "intensity",
     "laws",
+    "load",
     "loglik",
+    "mcf",
     "panels",
     "plots",
     "policies",
     "profile",
     "read_events",
+    "reductions",
     "residuals",
+    "save",
     "simulate",
+    "trend_tests",
     "virtual_age",
 ]
 

@@ -26,7 +26,7 @@ def _read_column(table: Table, name: str) -> pd.Series:
         return pd.Series(values.numbers(column, table.dialect, name))
     codes, found = values.distinct(column)
     present = np.array([not values.is_missing(cell) for cell in found])
-    sample = [cell for cell, kept in zip(found[:200], present) if kept]
+    sample = column[present[codes]].iloc[:: max(len(column) // 200, 1)].tolist()
     if 2 * sum(map(values.is_number, sample)) <= len(sample):
         return pd.Series(np.where(present[codes], values.labels(column), None), dtype=object)
     numbers = values.numbers(column, table.dialect, name)

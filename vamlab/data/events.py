@@ -152,6 +152,15 @@ class Events:
             _origins=None if origins is None else origins + starts * self._unit_seconds,
         )
 
+    def _usual_period(self, kind: str | None = None) -> float | None:
+        """The median time between PMs, of one kind or of any; None if there are none."""
+        pms = self._rows.take(self._rows.type == PM)
+        if kind is not None:
+            pms = pms.take(pms.kind == (self.kinds.index(kind) if kind in self.kinds else -2))
+        gaps = np.diff(pms.time)[np.diff(pms.system) == 0]
+        gaps = gaps[gaps > 0] if gaps.any() else pms.time[pms.time > 0]
+        return float(np.median(gaps)) if len(gaps) else None
+
     @property
     def _unit_seconds(self) -> float:
         return SECONDS_PER_UNIT[self.unit or "days"]

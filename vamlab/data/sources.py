@@ -23,30 +23,31 @@ class Grid(NamedTuple):
     remarks: tuple[str, ...] = ()
 
 
-def read_content(source: Any) -> bytes | str:
-    """Return the contents of a path or file object, within the size limit."""
+def read_content(source: Any, *, limited: bool = True) -> bytes | str:
+    """Return the contents of a path or file object, by default within the size limit."""
+    most = limits.MOST_BYTES + 1 if limited else -1
     if isinstance(source, str) and "\n" in source:
         content: bytes | str = source
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:
-            limits.check_size(path.stat().st_size)
             with path.open("rb") as file:
-                content = file.read(limits.MOST_BYTES + 1)
+                content = file.read(most)
         except OSError as error:
             raise DataError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
     elif isinstance(source, bytes | bytearray | memoryview):
         content = bytes(source)
     elif hasattr(source, "read"):
         try:
-            content = source.read(limits.MOST_BYTES + 1)
+            content = source.read(most)
         except UnicodeDecodeError:
             raise DataError("The file was opened in the wrong encoding: open it as 'rb'.") from None
     else:
         raise DataError(
             f"Cannot read a {type(source).__name__}: give a path, an open file or a DataFrame."
         )
-    limits.check_size(len(content))
+    if limited:
+        limits.check_size(len(content))
     return content
 
 

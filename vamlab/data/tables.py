@@ -46,7 +46,7 @@ def _header_position(cells: pd.DataFrame, asked: set[str]) -> tuple[int, bool]:
         elif len(row) >= width and not _is_note(row):
             break
     else:
-        position = 0
+        position, textual = 0, textual[:-1] or textual
 
     def score(position: int) -> tuple[bool, int, int]:
         row = rows[position]

@@ -8,6 +8,7 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from typing import Any
 
 import charset_normalizer
 import pandas as pd
@@ -135,7 +136,7 @@ def _guess_separator(sample: list[str], decimal: str | None) -> str | None:
     )
     if agreement(best) >= 0.5 or sum(best in line for line in sample[-3:]) >= 2:
         return best
-    single = rf"\s*({_NUMBER}|\S+[ T]\d+:[\d:.]+|\d+ \w+\.? \d+)\s*"
+    single = rf"\s*({_NUMBER}|\S+[ T]\d+:[\d:.]+|\d+ [^\W\d]+\.? \d+)\s*"
     several = sum(len(line.split()) > 1 and not re.fullmatch(single, line) for line in sample)
     return " " if 2 * several > len(sample) else None
 
@@ -151,7 +152,7 @@ def split_cells(
         raise DataError("The file is empty. It needs a row for each event: system, time, type.")
     if separator is not None and len(separator) != 1:
         raise DataError("separator= must be one character, such as ',' or ';'.")
-    rows, numbers, line = list[list[str]](), [], first_line
+    rows, numbers, line = list[list[Any]](), [], first_line
     try:
         separator = separator or _guess_separator(sample, decimal)
         if separator == " ":
@@ -169,7 +170,11 @@ def split_cells(
             line = reader.line_num + first_line
     except csv.Error as error:
         raise DataError(f"Row {line} cannot be split ({error}). Look for a stray quote.") from None
-    limits.check_rows(len(rows), max(map(len, rows)))
+    if len(rows) == 1 and len(rows[0]) > 2 and all(re.fullmatch(_NUMBER, it.strip()) for it in rows[0]):
+        rows, numbers = [[time] for time in rows[0]], numbers * len(rows[0])  # a list on one line
+    limits.check_rows(len(rows), width := max(map(len, rows)))
+    for short in (row for row in rows if len(row) < width):
+        short += [None] * (width - len(short))
     return pd.DataFrame(rows, index=numbers, dtype=object), separator
 
 

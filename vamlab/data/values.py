@@ -26,7 +26,8 @@ _WRITTEN = {
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _DATE = re.compile(
     r"(?:[^\W\d]{3,}\.?,? (?=\S+ \S+ \d))?"  # a day of the week
-    r"(\d{1,4}|[^\W\d]+)(?:er|st|nd|rd|th)?\.?[-/. ] ?(\d{1,2}|[^\W\d]+)(?:st|nd|rd|th)?[.,]?[-/. ] ?"
+    r"(\d{1,4}|[^\W\d]+)(?:er|st|nd|rd|th)?\.?[-/. ] "
+    r"?(\d{1,2}|[^\W\d]+)(?:st|nd|rd|th)?[.,]?[-/. ] ?"
     r"(\d{1,4})(?:,?[ T]+(\d{1,2})[:h](\d\d)(?::(\d\d(?:\.\d+)?))? ?([AaPp][Mm])?)?"
 )
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
-from vamlab.data.events import CM, Events
+from vamlab.data.events import CM, PM, Events
 from vamlab.errors import ModelError, require_choice
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.models.engine import Engine, Path
@@ -77,6 +77,28 @@ def virtual_age(
 def expected_failures(fit: Fit, times: Any, *, system: object = None) -> Floats:
     """Return the integral of the intensity from the start of the record to each of `times`."""
     return Tracer(fit, system, times).trace(fit._theta).exposure
+
+
+def reductions(fit: Fit, *, system: object = None) -> pd.DataFrame:
+    """Return, for each maintenance of a system, the virtual age before and after it.
+
+    `share` is the part taken off. Under ARI the columns hold intensities; under BP, means.
+    """
+    rows = Tracer(fit, system, []).events._rows
+    rows = rows.take(np.isin(rows.type, (CM, PM)))
+    return trace_reductions(
+        Tracer(fit, system, [rows.time, np.nextafter(rows.time, np.inf)]), fit._theta
+    )
+
+
+def trace_reductions(tracer: Tracer, theta: Floats) -> pd.DataFrame:
+    """`reductions`, from a tracer whose two rows of times are just before and after each one."""
+    path, rows = tracer.trace(theta), tracer.events._rows
+    before, after = path.intensity if tracer.engine.layout.on_intensity else path.age
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.nan_to_num(1 - after / before, nan=0, posinf=0, neginf=0).round(10)
+    table = tracer.events._frame(rows.take(np.isin(rows.type, (CM, PM))))
+    return table.assign(before=before, after=after, share=share)
 
 
 def cumulative_exposure(engine: Engine, theta: Floats) -> tuple[Floats, Floats]:

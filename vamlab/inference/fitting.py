@@ -89,8 +89,22 @@ class Fit:
     def _engine(self) -> Engine:
         return Engine.of(self.model, self.events)
 
+    def at(self, params: Params) -> Fit:
+        """Return this fit with some parameters moved, as by a slider.
+
+        alpha follows them, unless it is given or was fixed. `maxima` stay those of the search.
+        """
+        return self._moved(self._layout.encode(params))
+
+    @property
+    def _best(self) -> Fit:
+        """This fit, back at its maximum."""
+        top = self._peaks[0]
+        if np.array_equal(top.theta, self._theta):
+            return self
+        return replace(self, loglik=top.value, _theta=top.theta)
+
     def _moved(self, values: Mapping[str, float], engine: Engine | None = None) -> Fit:
-        """Return this fit at other values, given as stored; a free alpha not given follows them."""
         theta = self._theta.copy()
         if "alpha" in self._free:
             theta[LOG_ALPHA] = np.nan
@@ -131,20 +145,23 @@ class Fit:
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
-        def best_with(values: Mapping[str, float]) -> float:
-            try:
-                return refit(self, self.events, self._constraints.fixing(values)).loglik
-            except ValueError:
-                return -math.inf
+        if (best := self._best) is self:
+            return tuple(write_notes(self))
+        return (f"These values were set, not estimated; the maximum is {best.loglik:.3f}.",)
 
-        return tuple(write_notes(self, best_with))
+    def _best_with(self, values: Mapping[str, float]) -> float:
+        """The highest log-likelihood with some more parameters fixed, given as stored."""
+        try:
+            return refit(self, self.events, self._constraints.fixing(values)).loglik
+        except ModelError:
+            return -math.inf
 
     def _table(self) -> pd.DataFrame:
         values = self.params
         if self._layout.family == WEIBULL:
             values["eta"] = self.eta
-        status = {name: "fixed" for name in self._layout.names if name not in self._free}
-        columns = {"estimate": values.map("{:.5g}".format), "": values.index.map(status).fillna("")}
+        status = ["" if name in (*self._free, "eta") else "fixed" for name in values.index]
+        columns = {"estimate": values.map("{:.5g}".format), "": status}
         return pd.DataFrame(columns)
 
     def _headline(self) -> str:
@@ -188,7 +205,8 @@ def _without_information(engine: Engine, names: list[str]) -> list[str]:
     return silent
 
 
-def _maximise(engine: Engine, events: Events, constraints: Constraints) -> Fit:
+def maximise(engine: Engine, events: Events, constraints: Constraints) -> Fit:
+    """Fit the engine's model to its events."""
     layout, fixed, ranges = engine.layout, constraints.fixed, dict(constraints.ranges)
     theta = layout.blank.copy()
     for name, value in fixed.items():
@@ -236,12 +254,12 @@ def fit(
     (low, high), with None for no limit; `{"rho_cm": (-1, 1)}` allows harmful repairs.
     """
     engine = Engine.of(model, events)
-    return _maximise(engine, events, Constraints.parse(engine.layout, fixed, bounds))
+    return maximise(engine, events, Constraints.parse(engine.layout, fixed, bounds))
 
 
 def refit(like: Fit, events: Events, constraints: Constraints | None = None) -> Fit:
     """Fit the model of `like` again, under its own constraints unless others are given."""
-    return _maximise(Engine.of(like.model, events), events, constraints or like._constraints)
+    return maximise(Engine.of(like.model, events), events, constraints or like._constraints)
 
 
 def require_fit(value: object) -> Fit:

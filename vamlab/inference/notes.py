@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,8 +34,8 @@ _CAUSE_OF_RUNAWAY = {
 }
 
 
-def write_notes(fit: Fit, best_with: Callable[[Mapping[str, float]], float]) -> Iterator[str]:
-    """Yield the notes. `best_with` gives the highest log-likelihood with some values fixed."""
+def write_notes(fit: Fit) -> Iterator[str]:
+    """Yield the notes."""
     layout, engine = fit._layout, fit._engine()
     if fit._unbounded or fit.loglik == math.inf:
         yield (
@@ -56,7 +56,7 @@ def write_notes(fit: Fit, best_with: Callable[[Mapping[str, float]], float]) -> 
     if np.isclose(fit._theta[LOG_ALPHA], fit._constraints.ranges.get("alpha", ())).any():
         yield "alpha is on a bound that you set; the likelihood is higher beyond it."
     yield from _rival_notes(fit)
-    yield from _ageing_notes(fit, best_with)
+    yield from _ageing_notes(fit)
     if fit._free and fit.events.n_failures < 2 * len(fit._free):
         yield (
             f"There are only {fit.events.n_failures} failures for {len(fit._free)} parameters, so "
@@ -109,7 +109,7 @@ def _rival_notes(fit: Fit) -> Iterator[str]:
             )
 
 
-def _ageing_notes(fit: Fit, best_with: Callable[[Mapping[str, float]], float]) -> Iterator[str]:
+def _ageing_notes(fit: Fit) -> Iterator[str]:
     layout = fit._layout
     of_age = ("p",) if layout.on_intensity else ("rho", "p")
     affected = [name for name in fit._free if role(name) in of_age]
@@ -119,7 +119,7 @@ def _ageing_notes(fit: Fit, best_with: Callable[[Mapping[str, float]], float]) -
     if "beta" in fit._free:
         # Without ageing these parameters change nothing, so they need no search.
         values = {name: fit._theta[layout.slots[name]] for name in affected}
-        near = best_with({**values, "beta": ageless}) > fit.loglik - DROP_95
+        near = fit._best_with({**values, "beta": ageless}) > fit.loglik - DROP_95
     else:
         near = fit._theta[BETA] == ageless
     if near:

@@ -127,11 +127,15 @@ class Engine:
                 "have no probabilities. Try other values, or merge failures at the same time."
             )
 
-    def renewal_probabilities(self, theta: Floats) -> Floats:
-        """For each row, the probability given all the data that it renewed; NaN unless it is BP."""
+    def renewal_chances(self, theta: Floats) -> Floats:
+        """For each row, its p; NaN unless it is BP."""
         rules, action = self.layout.rules, self.timeline.action
         chances = theta[effects.slot(0, effects.P) :: effects.ACTION_SLOTS][: len(rules)]
-        renewed = np.append(np.where(rules[:, effects.HIDDEN], chances, np.nan), np.nan)[action]
+        return np.append(np.where(rules[:, effects.HIDDEN], chances, np.nan), np.nan)[action]
+
+    def renewal_probabilities(self, theta: Floats) -> Floats:
+        """For each row, the probability given all the data that it renewed; NaN unless it is BP."""
+        renewed = self.renewal_chances(theta)
         if self.layout.hidden:
             self._settle(theta)
             renewals.backward(self.problem, theta, self._alpha(theta), renewed)
@@ -143,17 +147,31 @@ class Engine:
         table = self.problem.segments
         with np.errstate(over="ignore"):
             rate = np.exp(table[segments.LOG_RATE] + theta[LOG_ALPHA])
-            exposure = self._alpha(theta) * table[segments.EXPOSURE]
+        exposure = self._exposures(theta)
         if not self.layout.hidden:
             return Path(rate, table[segments.END_AGE].copy(), exposure)
         entering, rows, _ = self._entry_weights(theta)
         before, _ = self._normalise(entering, rows)
-        after, share = self._normalise(entering - np.minimum(exposure, 1e140), rows)
+        after, share = self._normalise(entering - exposure, rows)
         return Path(
             np.bincount(rows, share * np.where(share > 0, rate, 0)),
             np.bincount(rows, share * table[segments.END_AGE]),
             np.maximum(before - after, 0),
         )
+
+    def shares_after_events(self, theta: Floats) -> Floats:
+        """Each segment's probability among those of its row, given the events up to that row."""
+        self._settle(theta)
+        if not self.layout.hidden:
+            return np.ones(self.size)
+        weights, rows, _ = self._entry_weights(theta)
+        table = self.problem.segments
+        weights += table[segments.LOG_EVENT] - self._exposures(theta)
+        return self._normalise(weights, rows)[1]
+
+    def _exposures(self, theta: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.minimum(self._alpha(theta) * self.problem.segments[segments.EXPOSURE], 1e140)
 
     def _normalise(self, weights: Floats, rows: Ints) -> tuple[Floats, Floats]:
         """Return each row's log-sum of weights, and each segment's share of its row."""

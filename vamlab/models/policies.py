@@ -107,7 +107,9 @@ def _action(layout: Layout, policy: _Policy) -> int:
     return 1 + kinds.index(policy.kind)
 
 
-def compile_policy(layout: Layout, pm: Any) -> tuple[Floats, Floats, Ints]:
+def compile_policy(
+    layout: Layout, pm: Any, first_by_default: float | None = None
+) -> tuple[Floats, Floats, Ints]:
     """Return the kernel's table of triggers, and the fixed dates with their actions."""
     policies = [] if pm is None else [Periodic(float(pm))] if isinstance(pm, Real) else pm
     triggers, dates = [], []
@@ -126,7 +128,10 @@ def compile_policy(layout: Layout, pm: Any) -> tuple[Floats, Floats, Ints]:
                 f"{type(policy).__name__} needs the virtual age, which nobody sees under BP. "
                 "Use Periodic or AtDates."
             )
-        triggers.append((*policy._trigger(), action))
+        trigger, level, first = policy._trigger()
+        if first_by_default is not None and getattr(policy, "first", 0) is None:
+            first = first_by_default
+        triggers.append((trigger, level, first, action))
     table = np.array(sorted(dates)).reshape(-1, 2)
     return (
         np.array(triggers, float).reshape(-1, 4),

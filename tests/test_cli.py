@@ -1,0 +1,77 @@
+import json
+import socket
+
+import pytest
+from support import ROOT, U2_LOGLIK
+
+import vamlab as vl
+from vamlab.cli import main
+from vamlab.serving import access_token
+
+U2 = str(ROOT / "vamlab" / "data" / "bundled" / "edf_u2.csv")
+
+
+def test_fit_prints_json_and_saves(capsys, tmp_path):
+    assert (
+        main(
+            ["fit", U2, "--cm", "ABAO", "--pm", "BP", "--json", "--save", str(tmp_path / "a.json")]
+        )
+        == 0
+    )
+    result = json.loads(capsys.readouterr().out)
+    assert result["loglik"] == pytest.approx(U2_LOGLIK, abs=1e-5)
+    assert result["params"] == vl.load(tmp_path / "a.json").params.to_dict()
+    assert "rival" in result["notes"][0]
+
+
+def test_every_part_of_a_model_has_a_flag(capsys, tmp_path):
+    (log := tmp_path / "log.csv").write_text(
+        "id,when,code,x\nA,1,f,0\nA,2,a,0\nA,3,f,0\nA,4,b,0\nB,2,f,1\nB,5,f,1\n"
+    )
+    options = (
+        "--cm ARA2 --pm minor=ARA1 big=AGAN --baseline loglinear --covariate x --fixed beta=0.5 "
+        "--bounds rho_cm=-1:0.5 --columns time=when type=code --types f=CM a=PM:minor b=PM:big"
+    )
+    assert main(["fit", str(log), *options.split()]) == 0
+    assert (
+        "CM ARA2, minor ARA1, big AGAN, loglinear + x on 2 systems, 4 failures"
+        in capsys.readouterr().out
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", U2], "PM rows"),
+        (["fit", "nowhere.csv"], "Cannot open"),
+        (["nowhere.csv"], "Cannot open"),
+        (["fit", U2, "--cm", "x"], "Unknown effect"),
+    ],
+)
+def test_errors_print_the_message_alone(arguments, message, capsys):
+    assert main(arguments) == 1
+    printed = capsys.readouterr()
+    assert message in printed.err and printed.err.count("\n") == 1 and not printed.out
+
+
+def test_a_busy_port_is_reported(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        assert main(["--port", str(busy.getsockname()[1])]) == 1
+    assert "another --port" in capsys.readouterr().err
+
+
+def test_beyond_loopback_there_is_always_a_token():
+    assert access_token("127.0.0.1", None) is None
+    assert len(access_token("0.0.0.0", "")) >= 20
+    assert access_token("0.0.0.0", "class") == "class"
+
+
+def test_lessons_are_copied_without_overwriting(tmp_path):
+    assert main(["notebooks", str(tmp_path / "course")]) == 0
+    copies = sorted((tmp_path / "course").iterdir())
+    assert [it.name for it in copies] == sorted(
+        it.name for it in (ROOT / "notebooks").glob("*.ipynb")
+    )
+    copies[0].write_text("my answers")
+    assert main(["notebooks", str(tmp_path / "course")]) == 0
+    assert copies[0].read_text() == "my answers"

@@ -1,0 +1,223 @@
+"""The `vamlab` command."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import subprocess
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import vamlab as vl
+from vamlab import saving, serving
+from vamlab.data.sources import read_content
+
+_READER_OPTIONS = (
+    "covariates columns types origin end unit gaps merge_repeats skip_unreadable sheet dayfirst "
+    "decimal separator encoding"
+)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like NAME=VALUE")
+    return name, value
+
+
+def _fixed(text: str) -> tuple[str, float]:
+    name, value = _pair(text)
+    return name, float(value)
+
+
+def _bounds(text: str) -> tuple[str, tuple[float | None, ...]]:
+    name, value = _pair(text)
+    return name, tuple(float(end) if end else None for end in value.split(":"))
+
+
+_fixed.__name__, _bounds.__name__ = "NAME=NUMBER", "NAME=LOW:HIGH"  # shown in argparse's errors
+
+
+def _parser(name: str, description: str, *, reads: bool) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(name, description=description, allow_abbrev=False)
+    if reads:
+        add = parser.add_argument_group("reading the log").add_argument
+        add("--covariates", metavar="FILE", help="a second table: system[,time],x1,...")
+        add(
+            "--columns",
+            type=_pair,
+            nargs="+",
+            metavar="ROLE=NAME",
+            help="as in time=Hours; type= for none",
+        )
+        add("--types", type=_pair, nargs="+", metavar="CODE=TYPE", help="as in PM01=CM PM06=ignore")
+        add("--origin", help="for dates: when the systems were new, or 'first'")
+        add("--end", help="the end of observation, or 'last'")
+        add("--unit", help="the unit of time")
+        add("--gaps", action=argparse.BooleanOptionalAction, help="times are gaps, not ages")
+        add(
+            "--merge-repeats", action="store_true", default=None, help="count same-day repeats once"
+        )
+        add("--skip-unreadable", action="store_true", default=None, help="skip and report bad rows")
+        add("--sheet", help="the sheet of a workbook")
+        add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02 is 1 February")
+        add("--decimal", metavar="MARK", help="the decimal mark")
+        add("--separator", help="the character between columns")
+        add("--encoding", help="as in cp1252")
+    return parser
+
+
+def _reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name) for name in _READER_OPTIONS.split()}
+    options = {name: value for name, value in given.items() if value is not None}
+    for name in options.keys() & {"columns", "types"}:
+        options[name] = {key: value or None for key, value in options[name]}
+    if "covariates" in options:
+        options["covariates"] = str(Path(options["covariates"]).resolve())
+    return options
+
+
+def _open(path: str, options: dict[str, Any]) -> vl.Fit | vl.Events:
+    content = read_content(Path(path), limited=not path.lower().endswith(".json"))
+    assert isinstance(content, bytes)
+    return vl.load(content) if saving.is_analysis(content) else vl.read_events(content, **options)
+
+
+def _pm_effects(given: list[str] | None) -> str | dict[str, str] | None:
+    if given and all("=" in it for it in given):
+        return dict(map(_pair, given))
+    if given and len(given) > 1:
+        raise vl.ModelError("--pm takes one effect, or KIND=EFFECT for each kind of PM.")
+    return given[0] if given else None
+
+
+def _fit(argv: Sequence[str]) -> None:
+    parser = _parser(
+        "vamlab fit", "Fit a model to a maintenance log and print the result.", reads=True
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a log, or a saved analysis whose data are used")
+    add("--cm", default="ABAO", metavar="EFFECT", help="what a repair does (default: ABAO)")
+    add(
+        "--pm",
+        nargs="+",
+        action="extend",
+        metavar="EFFECT",
+        help="what a PM does, or KIND=EFFECT for each kind",
+    )
+    add("--baseline", default="weibull", help="weibull (default), loglinear or weibull3")
+    add(
+        "--covariate",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="covariates in the model",
+    )
+    add(
+        "--fixed",
+        type=_fixed,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="hold parameters",
+    )
+    add(
+        "--bounds",
+        type=_bounds,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="as in rho_cm=-1:1",
+    )
+    add("--new-at-start", action="store_true", help="treat systems as new when recording began")
+    add("--json", action="store_true", help="print JSON with params, loglik and notes")
+    add("--save", metavar="FILE", help="also save the analysis")
+    arguments = parser.parse_args(argv)
+
+    model = vl.Model(
+        arguments.cm, _pm_effects(arguments.pm), arguments.baseline, arguments.covariate
+    )
+    opened = _open(arguments.file, _reader_options(arguments))
+    events = opened.events if isinstance(opened, vl.Fit) else opened
+    for line in events.report.lines()[1:] if events.report else []:
+        print(line, file=sys.stderr)
+    events = events.new_at_start() if arguments.new_at_start else events
+    fit = vl.fit(model, events, fixed=dict(arguments.fixed), bounds=dict(arguments.bounds))
+    if arguments.save:
+        vl.save(fit, arguments.save)
+    if not arguments.json:
+        return print(fit)
+
+    def finite(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
+    result = {
+        "params": {name: finite(it) for name, it in fit.params.items()},
+        "loglik": finite(fit.loglik),
+    }
+    return print(json.dumps({**result, "aic": finite(fit.aic), "notes": fit.notes}, indent=2))
+
+
+def _notebooks(argv: Sequence[str]) -> None:
+    parser = _parser(
+        "vamlab notebooks", "Copy the lessons to a folder, overwriting nothing.", reads=False
+    )
+    parser.add_argument("folder", metavar="DIR", type=Path)
+    parser.add_argument("--open", action="store_true", help="then open them in JupyterLab")
+    arguments = parser.parse_args(argv)
+    print(*serving.copy_lessons(arguments.folder), sep="\n", flush=True)
+    if arguments.open:
+        if not find_spec("jupyterlab"):
+            raise vl.DataError("JupyterLab is not installed. Run: pip install jupyterlab")
+        serving.warm_up()
+        sys.exit(subprocess.call([sys.executable, "-m", "jupyterlab"], cwd=arguments.folder))
+
+
+def _serve(argv: Sequence[str]) -> None:
+    about = "Open the app. Other commands: 'vamlab fit FILE' and 'vamlab notebooks DIR'."
+    parser = _parser("vamlab", about, reads=True)
+    add = parser.add_argument
+    add("file", metavar="FILE", nargs="?", help="a log or a saved analysis to open")
+    add("--port", type=int, help="default: 8866, or any free port")
+    add("--no-browser", action="store_true", help="only print the address")
+    add(
+        "--host",
+        default="127.0.0.1",
+        help="the address to listen on; beyond loopback a token is required",
+    )
+    add("--token", help="the token that visitors must give; by default a random one when needed")
+    add("--version", action="version", version=f"vamlab {vl.__version__}")
+    arguments = parser.parse_args(argv)
+    launch = {}
+    if arguments.file:
+        options = _reader_options(arguments)
+        opened = _open(arguments.file, options)
+        if isinstance(opened, vl.Events) and not (opened.n_failures and opened._ends.any()):
+            vl.fit(vl.Model(pm="ABAO"), opened)  # raises the error that explains it
+        path = str(Path(arguments.file).resolve())
+        launch = {"path": path, "options": options, "analysis": isinstance(opened, vl.Fit)}
+    serving.serve(launch, arguments.host, arguments.port, not arguments.no_browser, arguments.token)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    commands = {"fit": _fit, "notebooks": _notebooks}
+    try:
+        if argv and argv[0] in commands:
+            commands[argv[0]](argv[1:])
+        else:
+            _serve(argv)
+    except (vl.DataError, vl.ModelError) as error:
+        print(error, file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,205 @@
+"""Forecasts from each system's present state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats, Ints
+from vamlab.data.events import Events
+from vamlab.errors import ModelError, require_count, require_positive, require_probability
+from vamlab.inference.fitting import Fit, require_fit
+from vamlab.inference.resampling import Bootstrap, percentiles, plausible_thetas
+from vamlab.models import histories, streams
+from vamlab.models.engine import Engine
+from vamlab.models.histories import DONE, SYSTEM, TIME, Fleet
+from vamlab.models.policies import Policy, compile_policy
+from vamlab.models.present import present_states
+from vamlab.models.simulation import run_fleet
+from vamlab.models.timeline import FAILURE
+from vamlab.progress import task
+
+_STEPS = 100
+_PARAMETER_DRAWS = 100
+_RUNS_AT_ONCE = 20_000
+_MOST_PLANNED = 5_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """Failures to come within `horizon`, counted from the end of each system's record.
+
+    `systems` has a row per system: expected failures and its standard_error, the prediction
+    interval lower to upper, and the probability of at least one. `fleet` is the same for their
+    total, and `curve` the total over time. `next_failure` is the probability, over time and for
+    each system, that its next failure has occurred.
+    """
+
+    horizon: float
+    level: float
+    systems: pd.DataFrame
+    fleet: pd.Series
+    curve: pd.DataFrame
+    next_failure: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        total = self.fleet
+        return " ".join(
+            [
+                f"Expect {total.expected:,.{1 if total.expected >= 1 else 2}f} failures "
+                f"within {self.horizon:,.6g} "
+                f"({self.level:.0%} prediction interval {total.lower:,.0f} to {total.upper:,.0f}).",
+                *self.notes,
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self))}</p>{self.systems.to_html(max_rows=20)}"
+
+
+def last_maintenance(engine: Engine, action: int) -> Floats:
+    """When each system last had this action; 0 if it never did."""
+    line = engine.timeline
+    return np.maximum.reduceat(np.where(line.action == action, line.time, 0), line.offsets[:-1])
+
+
+def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) -> Fleet:
+    """Times count from each system's present. Periodic PM carries on from its last one."""
+    triggers, dates, actions = compile_policy(engine.layout, pm, first_by_default=np.nan)
+    size, periodic = len(events.systems), triggers[:, histories.TRIGGER] == histories.PERIODIC
+    times, kinds = [np.tile(dates, (size, 1))], [actions]
+    for _, period, first, action in triggers[periodic]:
+        if (count := int(horizon / period) + 1) * size > _MOST_PLANNED:
+            raise ModelError(
+                "That is millions of PMs. Lengthen the period, or shorten the horizon."
+            )
+        due = (last_maintenance(engine, action) + period - events._ends).clip(0)
+        times.append(
+            (due if np.isnan(first) else np.full(size, first))[:, None] + period * np.arange(count)
+        )
+        kinds.append(np.full(count, int(action)))
+    planned = np.hstack(times)
+    order = planned.argsort(axis=1, kind="stable")
+    return Fleet(
+        np.tile([0.0, 0.0, horizon, np.inf], (size, 1)),
+        np.arange(size + 1) * planned.shape[1],
+        np.take_along_axis(planned, order, axis=1).flatten(),
+        np.concatenate(kinds)[order].flatten(),
+        np.arange(size + 1),
+        np.zeros(size),
+        np.zeros(size),
+        triggers[~periodic],
+        0.0,
+    )
+
+
+def _simulate_futures(
+    engine: Engine, fleet: Fleet, theta: Floats, futures: int, seed: np.random.SeedSequence
+) -> tuple[Ints, Ints, Ints]:
+    """Count failures by (future, system) and (future, step), and first ones by (system, step)."""
+    present, size = present_states(engine, theta), len(fleet.limits)
+    fleet, horizon = fleet._replace(step_linear=present.linear), fleet.limits[0, histories.UNTIL]
+    random = np.random.default_rng(seed)
+    counts = np.zeros(futures * size, np.int32)
+    totals, firsts = np.zeros((futures, _STEPS), np.int32), np.zeros((size, _STEPS), np.int32)
+    with task("Forecasting") as report:
+        for first in range(0, len(counts), _RUNS_AT_ONCE):
+            report(first / len(counts))
+            systems = np.arange(first, min(first + _RUNS_AT_ONCE, len(counts))) % size
+            key = streams.key_of(streams.child(seed, first))
+            record = run_fleet(
+                engine.layout, theta, fleet, key, systems, present.draw(systems, random)
+            )
+            record = record[record[:, DONE] == FAILURE]
+            run = record[:, SYSTEM].astype(np.int64)
+            step = np.minimum(record[:, TIME] * (_STEPS / horizon), _STEPS - 1).astype(np.int64)
+            counts[first : first + len(systems)] = np.bincount(run, minlength=len(systems))
+            np.add.at(totals, ((first + run) // size, step), np.int32(1))
+            opening = np.diff(run, prepend=-1) != 0
+            np.add.at(firsts, (systems[run[opening]], step[opening]), np.int32(1))
+    return counts.reshape(futures, size), totals, firsts
+
+
+def _summary(counts: Ints, level: float) -> dict[str, Floats]:
+    return {
+        "expected": counts.mean(axis=0),
+        "standard_error": counts.std(axis=0) / np.sqrt(len(counts)),
+        **percentiles(counts, level),
+        "probability": (counts > 0).mean(axis=0),
+    }
+
+
+def forecast(
+    fit: Fit,
+    horizon: float,
+    *,
+    pm: Policy = None,
+    system: object = None,
+    uncertainty: bool | Bootstrap = False,
+    level: float = 0.95,
+    replicates: int | None = None,
+    seed: streams.Seed = None,
+) -> Forecast:
+    """Simulate each system's future from the end of its record, hidden BP state included.
+
+    `pm` is the schedule to come: a period or policies, with no PM by default. A period carries on
+    from each system's last PM; `first` and dates count from the present. Covariates keep their
+    latest values. `uncertainty=True`, or a `Bootstrap`, also varies the parameters. By default
+    there are 20,000 `replicates`, fewer for fleets of over a hundred.
+    """
+    require_fit(fit)
+    horizon = require_positive("horizon", horizon)
+    require_probability("level", level)
+    root = streams.sequence(seed)
+    thetas = plausible_thetas(fit, uncertainty, _PARAMETER_DRAWS, streams.child(root, 0))
+    events = fit.events if system is None else fit.events.select(system)
+    engine = replace(fit, events=events)._engine()
+    fleet = _future_fleet(engine, events, horizon, pm)
+    if replicates is None:
+        replicates = int(np.clip(2e6 / len(events.systems), 200, 20_000))
+    futures = -(-require_count("replicates", replicates, 2) // len(thetas))
+
+    counts, totals, problems = [], [], []
+    firsts = np.zeros((len(events.systems), _STEPS), np.int64)
+    with task("Forecasting") as report:
+        for index, theta in enumerate(thetas):
+            report(index / len(thetas))
+            try:
+                part = _simulate_futures(
+                    engine, fleet, theta.copy(), futures, streams.child(root, 1, index)
+                )
+            except ModelError as error:
+                problems.append(error)
+                continue
+            counts.append(part[0])
+            totals.append(part[1])
+            firsts += part[2]
+    if not counts:
+        raise problems[0]
+
+    notes = ["No further PM is assumed."] if pm is None and events.n_pms else []
+    if problems:
+        notes.append(
+            f"{len(problems)} of {len(thetas)} parameter draws were left out. {problems[0]}"
+        )
+    names, times = (
+        pd.Index(events.systems, name="system"),
+        pd.Index(np.linspace(0, horizon, _STEPS + 1), name="time"),
+    )
+    curve = pd.DataFrame(
+        _summary(np.pad(np.vstack(totals), ((0, 0), (1, 0))).cumsum(axis=1), level), times
+    )
+    failed_by = np.pad(firsts, ((0, 0), (1, 0))).cumsum(axis=1).T / (futures * len(counts))
+    return Forecast(
+        horizon,
+        level,
+        pd.DataFrame(_summary(np.vstack(counts), level), names),
+        curve.iloc[-1].rename("fleet"),
+        curve,
+        pd.DataFrame(failed_by, times, names),
+        tuple(notes),
+    )

@@ -1,0 +1,147 @@
+"""The files that can be downloaded from the app. A user's text stays text in each."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+from bokeh.embed import json_item
+
+from vamlab.inference.curves import efficiencies, reductions
+from vamlab.inference.findings import findings
+from vamlab.inference.intervals import confint
+from vamlab.models.layout import role
+from vamlab.panels import text
+from vamlab.panels.pane import bokeh_script
+from vamlab.panels.session import State
+from vamlab.plots.spec import Plot
+
+_MOST_EMBEDDED_ROWS = 20_000
+_REPORT_STYLE = """body{font:15px/1.4 sans-serif;max-width:1260px;margin:2em auto;padding:0 1em}
+table{border-collapse:collapse}td,th{padding:3px 10px;text-align:right;border-bottom:1px solid #ddd}
+.vamlab-text{text-align:left}.plots{display:flex;flex-wrap:wrap}"""
+
+
+def _inert(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """A table as CSV that Excel opens with its accents."""
+    table = table.rename(columns=_inert)
+    for name in table.columns[[not pd.api.types.is_numeric_dtype(it) for it in table.dtypes]]:
+        table[name] = table[name].map(_inert)
+    return bytes(table.to_csv(index=False).encode("utf-8-sig"))
+
+
+def parameter_table(state: State) -> pd.DataFrame:
+    """The estimates with their 95% intervals, and the sliders' values if they differ."""
+    table = confint(state.best)
+    table.insert(0, "estimate", state.best.params)
+    if not state.point.params.equals(state.best.params):
+        table.insert(3, "on screen", state.point.params)
+    return table.rename_axis("parameter").reset_index()
+
+
+def efficiency_table(state: State) -> pd.DataFrame:
+    """Each BP maintenance's chance of having renewed, or what each one on screen took off."""
+    if state.point._layout.hidden:
+        return efficiencies(state.point)
+    return reductions(state.point, system=state.system)
+
+
+def report(state: State, plots: Sequence[Plot]) -> bytes:
+    """One HTML file with the findings, tables and plots, which needs no network."""
+    best = state.best
+    items = json.dumps([json_item(plot.figure()) for plot in plots]).replace("<", "\\u003c")
+    script = bokeh_script().decode().replace("</script", "<\\/script")
+    shown = (
+        []
+        if state.point.loglik == best.loglik
+        else [
+            "The plots and efficiencies are for the values on screen, with log-likelihood "
+            f"{state.point.loglik:.3f}."
+        ]
+    )
+    maintenances = efficiency_table(state).fillna({"kind": ""})
+    treated = ["Each system is treated as new at the start of its record."] * state.as_new
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><title>{escape(state.source.title)}</title>
+<link rel="icon" href="data:,"><style>{_REPORT_STYLE}</style></head><body>
+<h1>Maintenance analysis: {escape(state.source.title)}</h1>
+{text.paragraphs([best.events.description, best._headline() + ".", *treated])}
+<h2>Findings</h2>{text.paragraphs([*findings(best), *best.notes, *shown])}
+<div class="plots" id="plots"></div>
+<h2>Estimates and 95% intervals</h2>{text.table(parameter_table(state))}
+<h2>Local maxima</h2>{text.table(best.maxima, {"loglik": ".3f"})}
+<h2>Each maintenance</h2>{text.table(maintenances, {"probability": ".1%", "share": ".1%"})}
+<script>{script}</script>
+<script>for (const item of {items}) Bokeh.embed.embed_item(
+  item, document.getElementById("plots").appendChild(document.createElement("div")));</script>
+</body></html>
+""".encode()
+
+
+def _loading_code(state: State) -> str:
+    events = state.source.events
+    if state.source.code:
+        return state.source.code
+    if len(events) > _MOST_EMBEDDED_ROWS or events._origins is not None:
+        return "vl.load('analysis.json').events  # download the analysis too"
+    arguments = [
+        repr(events.to_frame().to_csv(index=False)),
+        "decimal='.'",
+        f"unit={events.unit!r}",
+    ]
+    if events.covariates:
+        arguments.append(f"covariates={events.covariate_frame().to_csv(index=False)!r}")
+    return f"vl.read_events({', '.join(arguments)})"
+
+
+def python_code(state: State, axes: Sequence[str], curve: str) -> bytes:
+    """A script that computes and draws what is on screen."""
+    best = state.best
+
+    def shown(name: str, value: float) -> float | None:
+        value = math.exp(value) if role(name) == "alpha" else float(value)
+        return value if math.isfinite(value) else None
+
+    constraints = {
+        "fixed": {name: shown(name, value) for name, value in best._constraints.fixed.items()},
+        "bounds": {
+            name: tuple(shown(name, end) for end in pair)
+            for name, pair in best._constraints.ranges.items()
+        },
+    }
+    options = "".join(f", {name}={value!r}" for name, value in constraints.items() if value)
+    moved = {name: float(it) for name, it in state.point.params.items() if name != "alpha"}
+    lines = [
+        "from bokeh.io import show",
+        "from bokeh.layouts import gridplot",
+        "",
+        "import vamlab as vl",
+        "",
+        f"events = {_loading_code(state)}",
+        *["events = events.new_at_start()"] * state.as_new,
+        f"fit = vl.fit(vl.{best.model!r}, events{options})",
+        "print(fit, *vl.findings(fit), sep='\\n')",
+        *[f"fit = fit.at({moved!r})  # the sliders"] * (state.point.loglik != best.loglik),
+        "",
+        f"system = {state.system!r}",
+        "figures = [",
+        f"    vl.plots.likelihood(fit, {', '.join(map(repr, axes))}),",
+        *(
+            f"    vl.plots.{name}(fit, system=system),"
+            for name in ("efficiencies", curve, "failures")
+        ),
+        "]",
+        "if __name__ == '__main__':",
+        "    show(gridplot(figures, ncols=2))  # in a notebook, try vl.explore(fit)",
+    ]
+    return ("\n".join(lines) + "\n").encode()

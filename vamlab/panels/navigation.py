@@ -1,0 +1,49 @@
+"""The app: every panel behind one row of buttons, sharing their data and model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import ipywidgets as widgets
+
+from vamlab.panels import parts
+from vamlab.panels.checking import Checking
+from vamlab.panels.explorer import Explorer
+from vamlab.panels.outlook import Outlook
+from vamlab.panels.session import FitScreen, Session
+from vamlab.panels.status import TURN
+
+PAGES: dict[str, tuple[Callable[[Session], parts.Screen], str]] = {
+    "Explore": (Explorer, "Load a log, choose a model, and see what each maintenance did"),
+    "Compare and check": (Checking, "Which model fits best, and does it hold?"),
+    "Forecast": (Outlook, "How many failures are coming?"),
+}
+
+
+class App(widgets.VBox):
+    """A panel is built when it is first opened."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._pages: dict[str, parts.Screen] = {}
+        self._buttons = {name: parts.button(name, hint) for name, (_, hint) in PAGES.items()}
+        for name, button in self._buttons.items():
+            button.on_click(partial(self._open, name))
+        self._bar = parts.styled(
+            widgets.HBox([widgets.HTML("vamlab"), *self._buttons.values()]), "nav"
+        )
+        super().__init__()
+        parts.styled(self.add_class("vamlab"), "app")
+        self._open("Explore")
+
+    def _open(self, chosen: str, _: object = None) -> None:
+        with TURN:
+            if chosen not in self._pages:
+                self._pages[chosen] = PAGES[chosen][0](self._session)
+                self.children = [self._bar, *self._pages.values()]
+            for name, page in self._pages.items():
+                parts.show_if(page, name == chosen)
+                self._buttons[name].button_style = "primary" if name == chosen else ""
+                if isinstance(page, FitScreen):
+                    page.status.guarded(page._set_open)(name == chosen)

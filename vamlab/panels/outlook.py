@@ -1,0 +1,143 @@
+"""The panel that forecasts failures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import ipywidgets as widgets
+import pandas as pd
+
+from vamlab.errors import ModelError, require_number, require_positive
+from vamlab.inference.forecasting import Forecast, forecast
+from vamlab.models.policies import Periodic
+from vamlab.panels import exports, parts, text
+from vamlab.panels.linked_plots import system_choices
+from vamlab.panels.pane import Pane
+from vamlab.panels.session import FitScreen, Session
+from vamlab.plots import checks
+from vamlab.plots.labels import time_unit
+from vamlab.plots.spec import Plot
+
+_HEADERS = {
+    "system": "System",
+    "expected": "Expected failures",
+    "lower": "95% from",
+    "upper": "to",
+    "probability": "Chance of at least one",
+}
+
+
+class Outlook(FitScreen):
+    """Forecasts from the best fit, for a horizon and a PM period."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._result: Forecast | None = None
+        self._horizon = parts.number(
+            "Horizon", "How far ahead to look, from the end of each record", 1
+        )
+        self._periods: dict[str | None, Any] = {}
+        self._schedule = widgets.VBox()
+        self._system = parts.menu("For", "The whole fleet, or one system", label_width="150px")
+        self._uncertain = parts.tick(
+            "Allow for parameter uncertainty",
+            "Also vary the parameters, by bootstrap; slower and more honest",
+        )
+        self._table, self._panes = parts.sheet(), [Pane("forecast"), Pane("next")]
+        download = parts.Download("Download the table", "As CSV", self.status, self._csv)
+        self.status.on([self._horizon, self._system, self._uncertain], self._compute)
+        self._unit = parts.styled(widgets.HTML(), "muted")
+        results = parts.column(parts.row(*self._panes), self._table)
+        results.children[0].layout.min_height = "58%"
+        self._arrange(
+            [
+                parts.heading("Look ahead"),
+                self._horizon,
+                self._schedule,
+                self._system,
+                self._unit,
+                self._uncertain,
+                download,
+            ],
+            results,
+        )
+
+    def _csv(self) -> tuple[str, bytes]:
+        if self._result is None:
+            raise ModelError("There is no forecast yet. Correct the inputs first.")
+        return "forecast.csv", exports.csv_bytes(self._result.systems.reset_index())
+
+    def _start(self, new_data: bool) -> None:
+        events, pm = self._fit.events, self._fit.model.pm
+        kinds: list[str | None] = list(pm) if isinstance(pm, Mapping) else [None] * bool(pm)
+        if new_data:
+            self._horizon.value = float(f"{events._ends.mean() / 5:.1g}")
+            options = [
+                ("all systems", ""),
+                *((name, name) for name in system_choices(self._session)),
+            ]
+            parts.set_options(self._system, options, "")
+            parts.show_if(self._system, len(events.systems) > 1)
+            self._unit.value = text.safe(f"Times are in {time_unit(events)}.")
+        if new_data or kinds != list(self._periods):
+            hint = "The period of future PMs, counted from the last one; 0 for none"
+            self._periods = {
+                kind: parts.number(
+                    f"PM {kind or ''} every", hint, float(f"{events._usual_period(kind) or 0:.4g}")
+                )
+                for kind in kinds
+            }
+            self._schedule.children = list(self._periods.values())
+            self.status.on(list(self._periods.values()), self._compute)
+        self._compute()
+
+    def _clear(self) -> None:
+        self._result, self._table.value = None, ""
+        self._conclude("No forecast.")
+        for pane in self._panes:
+            pane.show(Plot(""))
+
+    def _compute(self) -> None:
+        periods = {kind: control.value for kind, control in self._periods.items()}
+        options = {
+            "system": self._system.value or None,
+            "uncertainty": self._uncertain.value,
+            "seed": 1,
+        }
+        best, horizon = self._fit, self._horizon.value
+
+        def work() -> Forecast:
+            pm = [
+                Periodic(period, kind=kind)
+                for kind, period in periods.items()
+                if require_number("The period", period, 0)
+            ]
+            return forecast(
+                best, require_positive("The horizon", horizon), pm=pm or None, **options
+            )
+
+        self.status.say()
+        self._conclude("Simulating the future…")
+        self.status.run(
+            "Forecasting", work, partial(self._show, options["uncertainty"]), otherwise=self._clear
+        )
+
+    def _show(self, uncertain: bool, result: Forecast) -> None:
+        self._result, unit, total = result, time_unit(self._fit.events), result.fleet
+        who = "the fleet" if len(result.systems) > 1 else f"system {result.systems.index[0]}"
+        self._conclude(
+            f"Over the next {text.figure(result.horizon)} {unit}, expect about",
+            f"{total.expected:,.{1 if total.expected >= 1 else 2}f} failures for {who};",
+            f"95 times in 100, between {total.lower:,.0f} and {total.upper:,.0f}.",
+            "This allows for the uncertainty of the estimates."
+            if uncertain
+            else "This takes the estimates as exact.",
+            *result.notes,
+        )
+        self._panes[0].show(checks.forecast(result, unit=unit))
+        self._panes[1].show(checks.next_failure(result, unit=unit))
+        table: pd.DataFrame = result.systems.sort_values("expected", ascending=False).reset_index()
+        styles = {_HEADERS["probability"]: ".0%", _HEADERS["expected"]: ",.2f"}
+        self._table.value = text.table(table[list(_HEADERS)].rename(columns=_HEADERS), styles)

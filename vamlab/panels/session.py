@@ -1,0 +1,137 @@
+"""The one state that the panels share. Controls replace it; views are redrawn from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from vamlab.data import datasets
+from vamlab.data.events import Events
+from vamlab.data.reading import read_events
+from vamlab.inference.fitting import Fit, fit
+from vamlab.inference.resampling import Bootstrap
+from vamlab.models.model import Model
+from vamlab.panels.parts import Screen
+from vamlab.panels.status import drawing
+from vamlab.plots.surface import Viewport
+
+_MOST_DEFAULT_COVARIATES = 3
+
+
+class Source(NamedTuple):
+    """A log, its name on the screen, and the Python expression that loads it, if there is one."""
+
+    title: str
+    events: Events
+    code: str | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    """The data and the fit on screen."""
+
+    source: Source
+    as_new: bool
+    best: Fit
+    viewport: Viewport
+    point: Fit  # where the sliders stand
+    system: str
+    bootstrap: Bootstrap | None = None
+
+    @classmethod
+    def of(
+        cls, source: Source, found: Fit, as_new: bool = False, system: str | None = None
+    ) -> State:
+        best = found._best
+        best.notes  # noqa: B018 - worked out here, off the thread that draws
+        if system not in found.events.systems:
+            system = str(found.events.summary().failures.gt(0).idxmax())
+        return cls(source, as_new, best, Viewport(found), found, str(system))
+
+
+def bundled(name: str) -> Source:
+    """A bundled data set."""
+    return Source(datasets.BUNDLED[name].title, datasets.load(name), f"vl.datasets.load({name!r})")
+
+
+def default_model(source: Source) -> Model:
+    """The report's model for a log with PMs, the thesis's for one without."""
+    events = source.events
+    if source.title == datasets.BUNDLED["simulated_fleet"].title:
+        return Model("ARAinf", "BP", covariates=events.covariates)
+    covariates = events.covariates if len(events.covariates) <= _MOST_DEFAULT_COVARIATES else ()
+    cm = "ABAO" if events.n_pms or events._starts.any() else "ARAinf"
+    return Model(cm, "BP" if events.n_pms else None, covariates=covariates)
+
+
+def first_state(subject: Any, model: Model | None = None) -> State:
+    """Start from a Fit, Events, anything that can be read, or by default EDF's unit U2."""
+    if isinstance(subject, Fit):
+        source = Source("Your data", subject.events)
+        if model is None:
+            return State.of(source, subject)
+    elif subject is None or isinstance(subject, Source):
+        source = subject or bundled("edf_u2")
+    else:
+        source = Source(
+            "Your data", subject if isinstance(subject, Events) else read_events(subject)
+        )
+    for name, it in datasets.BUNDLED.items():
+        if source.events.description == it.description and source.events.to_frame().equals(
+            bundled(name).events.to_frame()
+        ):
+            source = bundled(name)
+    return State.of(source, fit(model or default_model(source), source.events))
+
+
+class Session:
+    """Holds the state and tells the views when it changes."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self._views: list[Callable[[], None]] = []
+
+    def subscribe(self, view: Callable[[], None]) -> None:
+        self._views.append(view)
+
+    def publish(self, state: State) -> None:
+        with drawing():
+            self.state = state
+            for view in self._views:
+                view()
+
+    def change(self, **changes: Any) -> None:
+        self.publish(replace(self.state, **changes))
+
+
+class FitScreen(Screen):
+    """A screen about the session's best fit, which computes only while it is open."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self._open = session, False
+        self._drawn_for: Fit | None = None
+        session.subscribe(self._follow)
+
+    @property
+    def _fit(self) -> Fit:
+        return self._session.state.best
+
+    def _set_open(self, is_open: bool) -> None:
+        self._open = is_open
+        with drawing():
+            self._follow()
+
+    def _follow(self) -> None:
+        if self._open and self._drawn_for is not self._fit:
+            previous, self._drawn_for = self._drawn_for, self._fit
+            self.status.say(
+                f"{self._session.state.source.title}: {self._fit.events._headline()}. Model: "
+                f"{self._fit.model}."
+            )
+            self._start(previous is None or previous.events is not self._fit.events)
+
+    def _start(self, new_data: bool) -> None:
+        """Clear what is shown and compute it again for the present fit."""
+        raise NotImplementedError

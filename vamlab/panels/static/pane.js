@@ -1,0 +1,93 @@
+// Shows a Bokeh figure, and patches its data, title and ranges as the kernel sends them.
+
+const RETRY_MS = 4000;
+
+function loadBokeh(buffer) {
+  const script = document.createElement("script");
+  script.textContent = new TextDecoder().decode(buffer);
+  document.head.append(script);
+  script.remove();
+}
+
+function patch(figure, message, buffers) {
+  for (const [name, columns] of Object.entries(message.layers)) {
+    const data = {};
+    for (const [key, column] of Object.entries(columns)) {
+      const view = buffers[column];
+      data[key] = Array.isArray(column)
+        ? column
+        : new Float64Array(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
+    }
+    figure.document.get_model_by_name(name).data = data;
+  }
+  figure.title.text = message.title;
+  for (const [axis, [start, end]] of Object.entries(message.ranges)) {
+    figure[`${axis}_range`].setv({ start, end, reset_start: start, reset_end: end });
+  }
+}
+
+function render({ model, el }) {
+  const id = Math.random().toString(36).slice(2);
+  let shown = null;
+  let queue = Promise.resolve();
+  let answered = false;
+
+  const ready = () => window.Bokeh?.version === model.get("bokeh_version");
+  function ask() {
+    if (ready()) {
+      model.send({ type: "figure", view: id });
+    } else if (!(Date.now() - window.vamlabBokehAsked < RETRY_MS)) {
+      // One view fetches BokehJS for the whole page; another takes over if no answer comes.
+      window.vamlabBokehAsked = Date.now();
+      model.send({ type: "bokeh" });
+    }
+  }
+
+  function discard(old) {
+    if (!old) return;
+    const doc = old.figure.document;
+    doc.clear();
+    window.Bokeh.documents.splice(window.Bokeh.documents.indexOf(doc) >>> 0, 1);
+    old.host.remove();
+  }
+
+  async function embed(item) {
+    const host = document.createElement("div");
+    host.className = "vamlab-figure";
+    el.append(host);
+    const [view] = await window.Bokeh.embed.embed_item(item, host);
+    discard(shown);
+    shown = { host, figure: view.model };
+    el.figure = view.model;
+    view.model.on_event("tap", ({ x, y }) => model.send({ type: "tap", x, y }));
+    host.setAttribute("role", "img");
+    host.setAttribute("aria-label", view.model.title?.text ?? "Plot");
+  }
+
+  function receive(message, buffers) {
+    if (message.type === "bokeh") {
+      if (!ready()) loadBokeh(buffers[0]);
+      window.dispatchEvent(new Event("vamlab-bokeh"));
+    } else if (message.type === "figure" && ready() && (message.view ?? id) === id) {
+      answered = true;
+      queue = queue.then(() => embed(JSON.parse(message.item))).catch(console.error);
+    } else if (message.type === "patch" && answered) {
+      queue = queue.then(() => patch(shown.figure, message, buffers)).catch(console.error);
+    }
+  }
+
+  const askIfWaiting = () => answered || ask();
+  const retry = setInterval(askIfWaiting, RETRY_MS);
+  window.addEventListener("vamlab-bokeh", askIfWaiting);
+  model.on("msg:custom", receive);
+  ask();
+
+  return () => {
+    clearInterval(retry);
+    window.removeEventListener("vamlab-bokeh", askIfWaiting);
+    model.off("msg:custom", receive);
+    queue.then(() => discard(shown));
+  };
+}
+
+export default { render };

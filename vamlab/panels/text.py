@@ -1,0 +1,88 @@
+"""Text for the screen. Everything that passes through here is escaped."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.errors import DataError, ModelError
+
+# The control that stands for each option of the library.
+CONTROLS = {
+    "new_at_start": "Treat as new at start of record",
+    "columns": "Columns",
+    "types": "Types of event",
+    "origin": "New on",
+    "end": "Observed until",
+    "gaps": "Times are",
+    "merge_repeats": "Merge same-day repeats",
+    "skip_unreadable": "Skip unreadable rows",
+    "sheet": "Sheet",
+    "dayfirst": "Dates",
+    "decimal": "Decimal mark",
+    "encoding": "Encoding",
+    "covariates": "Covariate table",
+    "bounds": "Allow harmful maintenance",
+}
+_OPTION = re.compile(rf"\b({'|'.join(CONTROLS)})(?:=|\(\))")
+
+
+def for_the_screen(message: str) -> str:
+    """Replace each sentence about Python options by the controls that stand for them."""
+    sentences: list[str] = []
+    for sentence in re.split(r"(?<=[^.]\.) (?=[A-Z])", message):
+        names = dict.fromkeys(CONTROLS[option] for option in _OPTION.findall(sentence))
+        pointer = f"See {' or '.join(f'“{name}”' for name in names)}."
+        sentences.append(pointer if names and sentences else sentence)
+    return " ".join(sentences)
+
+
+def explain(error: Exception) -> str:
+    """What to tell the user in place of a traceback."""
+    if isinstance(error, DataError | ModelError):
+        return for_the_screen(str(error))
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Use fewer systems or replicates."
+    return f"This did not work, through a fault in vamlab ({type(error).__name__}: {error})."
+
+
+def safe(text: object) -> str:
+    """Escape text for HTML, and keep MathJax from typesetting it."""
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", escape(str(text)))
+
+
+def paragraphs(lines: Iterable[str], style: str = "") -> str:
+    """A paragraph for each line."""
+    return "".join(f'<p class="{style}">{safe(line)}</p>' for line in lines)
+
+
+def figure(value: Any, style: str = ",.4g") -> str:
+    """A number for reading; what is missing is a dash."""
+    if pd.isna(value):
+        return "–"
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return format(value, ",.0f" if style == ",.4g" and 1e4 <= abs(value) < 1e9 else style)
+
+
+def table(frame: pd.DataFrame, styles: Mapping[str, str] | None = None, most: int = 200) -> str:
+    """An HTML table of the columns, with a format for some of them."""
+    shown, columns = frame.head(most), []
+    for name, column in shown.items():
+        if pd.api.types.is_numeric_dtype(column):
+            cells, align = [figure(it, (styles or {}).get(name, ",.4g")) for it in column], ""
+        else:
+            cells, align = ["" if it is None else safe(it) for it in column], ' class="vamlab-text"'
+        columns.append(
+            [f"<th{align}>{safe(name)}</th>", *(f"<td{align}>{it}</td>" for it in cells)]
+        )
+    rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns))
+    more = paragraphs(
+        [f"The first {most} of {len(frame):,} rows."] * (len(frame) > most), "vamlab-muted"
+    )
+    return f"<table>{rows}</table>{more}"

@@ -1,0 +1,101 @@
+"""Plots for choosing and checking a model, and for forecasts."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from vamlab.data.events import Events
+from vamlab.inference import curves, trends
+from vamlab.inference.fitting import Fit
+from vamlab.inference.forecasting import Forecast
+from vamlab.plots.history import thinned
+from vamlab.plots.labels import time_unit
+from vamlab.plots.spec import BLACK, BLUE, SERIES, Plot
+
+_MOST_POINTS = 1000
+
+
+def mcf(events: Events) -> Plot:
+    """Plot the mean cumulative failures with their band. A straight line means no trend."""
+    table = thinned(trends.mcf(events), _MOST_POINTS)
+    steps = table.iloc[np.arange(2 * len(table) - 1) // 2]
+    x = table.time.to_numpy()[np.arange(1, 2 * len(table)) // 2]
+    plot = Plot(
+        "Is there a trend? Straight means none", f"Age ({time_unit(events)})", "Failures per system"
+    )
+    plot.y_limits = (0, None)
+    plot.band("band", "95% band", x, steps)
+    plot.add("mcf", "line", "Mean cumulative failures", x=x, y=steps.mcf, color=BLUE, width=2.5)
+    return plot
+
+
+def residuals(fit: Fit) -> Plot:
+    """Plot the sorted residuals against the exponential law's; a good model gives the diagonal."""
+    observed = np.sort(curves.residuals(fit).residual.to_numpy())
+    expected = (1 / np.arange(len(observed), 0, -1)).cumsum()
+    x, y = thinned(np.column_stack([expected, observed]), _MOST_POINTS).T
+    plot = Plot(
+        "Residuals: on the line if the model holds", "Expected under the model", "Observed residual"
+    )
+    ends = [0, x.max(initial=1)]
+    plot.add("diagonal", "line", x=ends, y=ends, color=BLACK, line_dash="dashed")
+    plot.add("residuals", "scatter", x=x, y=y, size=7, color=BLUE, alpha=0.7)
+    return plot
+
+
+def residuals_by_age(fit: Fit) -> Plot:
+    """Plot residuals against age; a good model leaves them scattered round 1, with no drift."""
+    table: pd.DataFrame = thinned(curves.residuals(fit).sort_values("time"), _MOST_POINTS)
+    plot = Plot(
+        "Residuals: no drift if the model holds", f"Age ({time_unit(fit.events)})", "Residual"
+    )
+    tips = [f"{name}: {value:.2f}" for name, value in zip(table.system, table.residual)]
+    plot.add("mean", "hspan", y=[1], color=BLACK, line_dash="dashed")
+    plot.add(
+        "residuals",
+        "scatter",
+        x=table.time,
+        y=table.residual,
+        tip=tips,
+        size=7,
+        color=BLUE,
+        alpha=0.7,
+    )
+    return plot
+
+
+def forecast(result: Forecast, *, unit: str = "time units") -> Plot:
+    """Plot the failures to come, with their prediction band."""
+    curve = result.curve
+    plot = Plot(
+        "How many failures are coming?", f"Time from now ({unit})", "Failures", y_limits=(0, None)
+    )
+    plot.band("band", f"{result.level:.0%} prediction band", curve.index, curve)
+    plot.add("expected", "line", "Expected", x=curve.index, y=curve.expected, color=BLUE, width=3)
+    return plot
+
+
+def next_failure(result: Forecast, *, unit: str = "time units") -> Plot:
+    """Plot the law of the next failure, for the systems most likely to fail soon."""
+    table = result.next_failure
+    chosen = table.mean().nlargest(5).index
+    title = "When is the next failure?" + (" The five soonest" if table.shape[1] > 5 else "")
+    plot = Plot(
+        title,
+        f"Time from now ({unit})",
+        "Chance of having failed",
+        y_limits=(0, 1.03),
+        y_format="0%",
+    )
+    for index, name in enumerate(chosen):
+        plot.add(
+            f"system_{index}",
+            "line",
+            name[:14],
+            x=table.index,
+            y=table[name],
+            color=SERIES[index],
+            width=2.5,
+        )
+    return plot

@@ -1,0 +1,304 @@
+"""One system's past under a fit: efficiencies, intensity, age, covariates and failures."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats
+from vamlab.data.events import CM, PM
+from vamlab.inference import curves
+from vamlab.inference.fitting import Fit, require_fit
+from vamlab.inference.resampling import Bootstrap
+from vamlab.models.engine import Path
+from vamlab.plots.labels import per_time_unit, time_unit
+from vamlab.plots.spec import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SERIES, Plot
+
+_MOST_BARS = 120
+_MOST_MARKS = 1500
+_MOST_PM_LINES = 80
+_POINTS = 400
+
+
+def thinned(values: Any, most: int) -> Any:
+    """At most `most` of the values, evenly picked, the first and last included."""
+    if len(values) <= most:
+        return values
+    return values.take(np.linspace(0, len(values) - 1, most).round().astype(int), axis=0)
+
+
+class Bands(NamedTuple):
+    """Bootstrap bands for one system."""
+
+    efficiencies: pd.DataFrame
+    intensity: pd.DataFrame
+    expected: pd.DataFrame
+
+
+class History:
+    """Prepares a system once, then plots it for any values of the parameters."""
+
+    def __init__(self, fit: Fit, system: object = None) -> None:
+        fleet = require_fit(fit).events
+        self.name = fleet.systems[0 if system is None else fleet._index(system)]
+        self.events = events = fleet.select(self.name)
+        self.suffix = f" ({self.name[:24]})" if len(fleet.systems) > 1 else ""
+        rows, self.start, self.end = events._rows, events._starts[0], events._ends[0]
+        self.failures, self.pms = rows.time[rows.type == CM], rows.time[rows.type == PM]
+        jumps = np.concatenate([rows.time, events._covariates.time])
+        jumps = jumps[jumps <= self.end] if len(jumps) < _MOST_MARKS else jumps[:0]
+        times = np.union1d(np.linspace(0, self.end, _POINTS), jumps)
+        # A hair after each jump, and not at it, the intensity is finite even when beta < 1.
+        self.times = np.union1d(
+            times[times > 0], np.minimum(np.append(jumps, 0) + self.end * 1e-4, self.end)
+        )
+        self.recorded = self.times >= self.start
+        self._tracer = curves.Tracer(fit, self.name, self.times)
+        maintained = rows.time[np.isin(rows.type, (CM, PM))]
+        self._around = curves.Tracer(fit, self.name, [maintained, np.nextafter(maintained, np.inf)])
+        self._traced: tuple[Fit, Path] | None = None
+
+    def bands(self, draws: Bootstrap) -> Bands:
+        times = self.times[self.recorded]
+        return Bands(
+            draws.efficiencies(system=self.name),
+            draws.intensity(times, system=self.name),
+            draws.expected_failures(times, system=self.name),
+        )
+
+    def _path(self, fit: Fit) -> Path:
+        if not self._traced or self._traced[0] is not fit:
+            self._traced = fit, self._tracer.trace(fit._theta)
+        return self._traced[1]
+
+    def _x(self, times: Any) -> Any:
+        return times if self.events._origins is None else self.events._dates(0, times).astype(float)
+
+    def _when(self, time: float) -> str:
+        return (
+            f"{time:,.6g}"
+            if self.events._origins is None
+            else str(self.events._dates(0, time))[:10]
+        )
+
+    def _frame(self, title: str, y_label: str, marks: bool = True) -> Plot:
+        dated = self.events._origins is not None
+        plot = Plot(
+            title + self.suffix, "Date" if dated else f"Age ({time_unit(self.events)})", y_label
+        )
+        plot.x_scale = "datetime" if dated else "linear"
+        plot.x_limits = tuple(self._x(np.array([-0.01, 1.02]) * self.end))
+        if self.start:
+            edges = self._x(np.array([0, self.start]))
+            shade = {"fill_color": GREY, "fill_alpha": 0.16, "line_color": None}
+            plot.add("unrecorded", "vstrip", x0=edges[:1], x1=edges[1:], **shade)
+            where = {
+                "y": {"value": 0},
+                "y_offset": -24,
+                "text_align": "center",
+                "text_font_size": "12px",
+            }
+            if marks:
+                plot.add(
+                    "unrecorded_label",
+                    "text",
+                    x=[edges.mean()],
+                    text=["failures not recorded"],
+                    text_color="#555",
+                    **where,
+                )
+        if marks and 0 < len(self.pms) <= _MOST_PM_LINES:
+            plot.add(
+                "pms",
+                "vspan",
+                "PM",
+                x=self._x(self.pms),
+                color=GREEN,
+                line_dash="dotted",
+                width=1.5,
+            )
+        return plot
+
+    def _mark_failures(self, plot: Plot) -> None:
+        times = thinned(self.failures, _MOST_MARKS)
+        marks = {"marker": "x", "size": 9, "line_width": 2, "color": RED}
+        plot.add(
+            "failures", "scatter", "Failure", x=self._x(times), y=np.zeros(len(times)), **marks
+        )
+
+    def _curve(self, fit: Fit, field: str, plot: Plot, band: pd.DataFrame | None = None) -> Plot:
+        shown = self.recorded if field == "intensity" else slice(None)
+        x, values = self._x(self.times[shown]), getattr(self._path(fit), field)[shown]
+        if band is not None:
+            plot.band("band", "95% band", x, band.clip(upper=1e30))
+        drawn = [values]
+        if fit._layout.hidden:
+            for renewals, legend, colour, dash in (
+                ("all", "All perfect", ORANGE, "dashed"),
+                ("likely", "Likeliest", BLUE, "solid"),
+            ):
+                drawn.append(getattr(self._tracer.trace(fit._theta, renewals), field)[shown])
+                plot.add(
+                    renewals,
+                    "line",
+                    legend,
+                    x=x,
+                    y=drawn[-1],
+                    color=colour,
+                    width=1.5,
+                    line_dash=dash,
+                )
+        plot.add(field, "line", "Given the log", x=x, y=values, color=BLACK, width=2.5)
+        self._mark_failures(plot)
+        # With beta < 1 the spikes at age 0 would flatten everything else.
+        finite = np.concatenate(drawn)
+        finite = np.append(finite[np.isfinite(finite)], 0)
+        evenly = np.interp(np.linspace(x[0], x[-1], 200), x, np.nan_to_num(values, posinf=0))
+        top = min(finite.max(), 6 * np.quantile(evenly, 0.9) or np.inf) or 1.0
+        top *= 1.08 if band is None else 1.6
+        plot.y_limits = (-0.04 * top, top)
+        return plot
+
+    def intensity(self, fit: Fit, bands: Bands | None = None) -> Plot:
+        plot = self._frame(
+            "How likely is a failure? Intensity", f"Failures {per_time_unit(self.events)}"
+        )
+        return self._curve(fit, "intensity", plot, bands and bands.intensity)
+
+    def virtual_age(self, fit: Fit, bands: Bands | None = None) -> Plot:
+        label = f"Virtual age ({time_unit(self.events)})"
+        return self._curve(fit, "age", self._frame("How old does it behave? Virtual age", label))
+
+    def covariates(self, fit: Fit, bands: Bands | None = None) -> Plot:
+        plot, table = self._frame("Covariates", "Value"), self.events._covariates
+        times = thinned(np.append(table.time[table.time < self.end], self.end), _MOST_MARKS)
+        for index, name in enumerate((fit.model.covariates or table.names)[: len(SERIES)]):
+            values = table.at([name], np.zeros(len(times), int), times)[:, 0]
+            style = {"mode": "after", "color": SERIES[index], "line_width": 2}
+            plot.add(f"covariate_{index}", "step", name[:20], x=self._x(times), y=values, **style)
+        return plot
+
+    def failures_plot(self, fit: Fit, bands: Bands | None = None) -> Plot:
+        plot = self._frame("Does the model follow the failures?", "Failures so far")
+        x = self._x(self.times[self.recorded])
+        if bands:
+            plot.band("band", "95% band", x, bands.expected)
+        expected = self._path(fit).exposure[self.recorded]
+        plot.add("expected", "line", "Expected", x=x, y=expected, color=BLUE, width=2.5)
+        steps = np.column_stack(
+            [[self.start, *self.failures, self.end], np.arange(len(self.failures) + 2)]
+        )
+        steps[-1, 1] -= 1
+        times, counts = thinned(steps, _MOST_MARKS).T
+        plot.add(
+            "observed",
+            "step",
+            "Observed",
+            x=self._x(times),
+            y=counts,
+            mode="after",
+            color=RED,
+            line_width=2,
+        )
+        most = max(counts[-1], min(expected[-1], 3 * counts[-1] + 10), 1)
+        plot.y_limits = (-0.04 * most, 1.15 * most)
+        return plot
+
+    def efficiencies(self, fit: Fit, bands: Bands | None = None) -> Plot:
+        # PMs are the question when there are any; otherwise the repairs are.
+        type_, noun = ("PM", "PM") if len(self.pms) else ("CM", "repair")
+        table = (
+            curves.efficiencies(replace(fit, events=self.events)) if fit._layout.hidden else None
+        )
+        if table is not None and (table.type == type_).sum() == len(
+            self.pms if type_ == "PM" else self.failures
+        ):
+            table = bands.efficiencies.assign(probability=table.probability) if bands else table
+            table, label = table.rename(columns={"probability": "share"}), "Chance that it renewed"
+        else:
+            table = curves.trace_reductions(self._around, fit._theta)
+            label = f"{'Intensity' if fit._layout.on_intensity else 'Virtual age'} taken off"
+        table = table[table.type == type_]
+        plot = self._frame(f"Did each {noun} help?", label, marks=False)
+        plot.y_format, plot.y_limits = (
+            "0%",
+            (max(min(table.share.min(), 0), -2) if len(table) else 0, 1.05),
+        )
+        self._add_bars(plot, table.time.to_numpy(), table.share.to_numpy(), noun)
+        if "lower" in table and len(table) <= _MOST_BARS:
+            x = self._x(table.time.to_numpy())
+            plot.add(
+                "band",
+                "segment",
+                "95% interval",
+                x0=x,
+                x1=x,
+                y0=table.lower,
+                y1=table.upper,
+                color=BLACK,
+                width=2,
+            )
+        return plot
+
+    def _add_bars(self, plot: Plot, times: Floats, shares: Floats, noun: str) -> None:
+        if len(times) > _MOST_BARS:
+            groups = np.array_split(np.arange(len(times)), _MOST_BARS)
+            times, shares = (
+                np.array([it[group].mean() for group in groups]) for it in (times, shares)
+            )
+            tips = [
+                f"{len(it)} near {self._when(at)}: {mean:.0%}"
+                for it, at, mean in zip(groups, times, shares)
+            ]
+            plot.title += ", averaged in groups"
+        else:
+            tips = [
+                f"{noun} {rank} at {self._when(at)}: {it:.1%}"
+                for rank, (at, it) in enumerate(zip(times, shares), 1)
+            ]
+        half = self.end * min(0.012, 0.25 / max(len(times), 1))
+        edges = {"left": self._x(times - half), "right": self._x(times + half)}
+        plot.add(
+            "bars", "quad", **edges, top=shares, bottom=np.zeros(len(times)), tip=tips, color=GREEN
+        )
+        # A bar of no height would be invisible.
+        plot.add(
+            "efficiency",
+            "scatter",
+            x=self._x(times),
+            y=shares,
+            size=7 if len(times) < 40 else 3,
+            color="#00573F",
+        )
+        plot.y_limits = (plot.y_limits[0] or 0) - 0.04, 1.05
+
+
+def efficiencies(fit: Fit, *, system: object = None, bootstrap: Bootstrap | None = None) -> Plot:
+    """Plot what each PM did, or each repair if there is no PM. `system` defaults to the first."""
+    history = History(fit, system)
+    return history.efficiencies(fit, history.bands(bootstrap) if bootstrap else None)
+
+
+def intensity(fit: Fit, *, system: object = None, bootstrap: Bootstrap | None = None) -> Plot:
+    """Plot the intensity; under BP, also with the likeliest renewals and with all of them."""
+    history = History(fit, system)
+    return history.intensity(fit, history.bands(bootstrap) if bootstrap else None)
+
+
+def failures(fit: Fit, *, system: object = None, bootstrap: Bootstrap | None = None) -> Plot:
+    """Plot the failures observed against those expected."""
+    history = History(fit, system)
+    return history.failures_plot(fit, history.bands(bootstrap) if bootstrap else None)
+
+
+def virtual_age(fit: Fit, *, system: object = None) -> Plot:
+    """Plot the virtual age."""
+    return History(fit, system).virtual_age(fit)
+
+
+def covariates(fit: Fit, *, system: object = None) -> Plot:
+    """Plot a system's covariates over its life."""
+    return History(fit, system).covariates(fit)

@@ -1,0 +1,197 @@
+"""An analysis as one JSON file. docs/saving.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vamlab.data.assemble import assemble
+from vamlab.data.covariates import Covariates
+from vamlab.data.events import SECONDS_PER_UNIT, TYPES, Events, Rows
+from vamlab.data.sources import read_content
+from vamlab.errors import DataError
+from vamlab.files import write_atomically
+from vamlab.inference.fitting import Constraints, Fit, require_fit
+from vamlab.inference.search import Peak
+from vamlab.models.engine import Engine
+from vamlab.models.layout import Layout, role
+from vamlab.models.model import Model
+
+FORMAT, VERSION = "vamlab-analysis", 1
+
+
+def is_analysis(content: bytes) -> bool:
+    """Whether a file opens like a saved analysis."""
+    return content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+
+
+def _stored_name(name: str) -> str:
+    # alpha itself can be too small for a float.
+    return f"log_{name}" if role(name) == "alpha" else name
+
+
+def _dump_theta(layout: Layout, theta: Any) -> dict[str, float]:
+    return {_stored_name(name): float(theta[layout.slots[name]]) for name in layout.names}
+
+
+def _dump_events(events: Events) -> dict[str, Any]:
+    rows, table = events._rows, events._covariates
+    return {
+        "description": events.description,
+        "unit": events.unit,
+        "systems": events.systems,
+        "kinds": events.kinds,
+        "origins": None if events._origins is None else events._origins.tolist(),
+        "system": rows.system.tolist(),
+        "time": rows.time.tolist(),
+        "type": np.array(TYPES)[rows.type].tolist(),
+        "kind": rows.kind.tolist(),
+        "covariates": {
+            "system": table.system.tolist(),
+            "time": table.time.tolist(),
+            "values": dict(zip(table.names, table.values.T.tolist())),
+            "indicators": dict(table.indicators),
+        },
+    }
+
+
+def dumps(fit: Fit) -> bytes:
+    """The contents of the file for a fit."""
+    layout, model, constraints = require_fit(fit)._layout, fit.model, fit._constraints
+    described = {**vars(model), "pm": dict(model.pm) if isinstance(model.pm, Mapping) else model.pm}
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": described,
+        "params": _dump_theta(layout, fit._theta),
+        "estimated": fit._free,
+        "fixed": {_stored_name(name): value for name, value in constraints.fixed.items()},
+        "bounds": {
+            _stored_name(name): [end if math.isfinite(end) else None for end in pair]
+            for name, pair in constraints.ranges.items()
+        },
+        "maxima": [_dump_theta(layout, peak.theta) for peak in fit._peaks],
+        "unbounded": fit._unbounded,
+        "events": _dump_events(fit.events),
+    }
+    lines = (
+        f"{json.dumps(key)}:{json.dumps(it, separators=(',', ':'), allow_nan=False)}"
+        for key, it in document.items()
+    )
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Save a fit with its data and model. An existing file is replaced whole or not at all."""
+    write_atomically(path, dumps(fit))
+
+
+def _require(condition: Any, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)
+
+
+def _load_covariates(stored: dict[str, Any], size: int) -> Covariates:
+    if not stored["values"]:
+        return Covariates()
+    system, time = np.array(stored["system"], np.int64), np.array(stored["time"], float)
+    values = np.array(list(stored["values"].values()), float).T
+    _require(len(system) == len(time) == len(values), "covariate columns differ in length")
+    _require(np.isfinite(values).all() and (time >= 0).all(), "a covariate is not a number")
+    _require(np.array_equal(system[time == 0], np.arange(size)), "a system has no covariates at 0")
+    _require(
+        (np.lexsort((time, system)) == np.arange(len(time))).all(), "covariates are not sorted"
+    )
+    indicators = {name: tuple(columns) for name, columns in stored["indicators"].items()}
+    return Covariates(tuple(stored["values"]), system, time, values, indicators)
+
+
+def _load_events(stored: dict[str, Any]) -> Events:
+    systems, kinds = (tuple(map(str, stored[key])) for key in ("systems", "kinds"))
+    codes = {name: code for code, name in enumerate(TYPES)}
+    rows = Rows(
+        np.array(stored["system"], np.int64),
+        np.array(stored["time"], float),
+        np.array([codes[name] for name in stored["type"]], np.int64),
+        np.array(stored["kind"], np.int64),
+    )
+    _require({column.shape for column in rows} == {(len(rows.time),)}, "columns differ in length")
+    _require(np.array_equal(np.unique(rows.system), np.arange(len(systems))), "a system is unknown")
+    _require(rows.kind.min() >= -1 and rows.kind.max() < len(kinds), "a kind is unknown")
+    _require(np.isfinite(rows.time).all(), "a time is not a number")
+    origins: Any = None if stored["origins"] is None else np.array(stored["origins"], float)
+    dated = origins is not None
+    _require(
+        not dated or (np.shape(origins) == (len(systems),) and stored["unit"] in SECONDS_PER_UNIT),
+        "the dates are incomplete",
+    )
+    return replace(
+        assemble(systems, kinds, rows, np.arange(1, len(rows.time) + 1)),
+        _covariates=_load_covariates(stored["covariates"], len(systems)),
+        _origins=origins,
+        unit=stored["unit"] and str(stored["unit"]),
+        description=str(stored["description"]),
+    )
+
+
+def _load_fit(document: dict[str, Any]) -> Fit:
+    events = _load_events(document["events"])
+    engine = Engine.of(Model(**document["model"]), events)
+    layout = engine.layout
+    names = {_stored_name(name): name for name in layout.names}
+
+    def peak(stored: dict[str, float]) -> Peak:
+        theta = layout.blank.copy()
+        for key, name in names.items():
+            theta[layout.slots[name]] = (
+                stored[key] if key != name else layout.checked(name, stored[key])
+            )
+        _require(np.isfinite(theta).all(), "a parameter is not a number")
+        return Peak(engine.value(theta), theta)
+
+    constraints = Constraints(
+        {names[key]: float(value) for key, value in document["fixed"].items()},
+        {
+            names[key]: (
+                -math.inf if low is None else float(low),
+                math.inf if high is None else float(high),
+            )
+            for key, (low, high) in document["bounds"].items()
+        },
+    )
+    free = tuple(names[_stored_name(name)] for name in document["estimated"])
+    point, peaks = peak(document["params"]), tuple(map(peak, document["maxima"]))
+    _require(peaks, "it lists no maximum")
+    unbounded = bool(document["unbounded"])
+    return Fit(layout.model, events, point.value, point.theta, constraints, free, peaks, unbounded)
+
+
+def load(source: Any) -> Fit:
+    """Reopen an analysis, from a path or a file object, saved by `save` or from the app."""
+    # An analysis can be larger than the log it came from, so the reader's limit does not apply.
+    content = read_content(source, limited=False)
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise DataError(
+            f"This is not a complete vamlab analysis ({error}). Use another copy."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise DataError("This JSON file is not a vamlab analysis. Give a log as CSV or a workbook.")
+    if document.get("version") != VERSION:
+        raise DataError(
+            f"The analysis has format version {document.get('version')!r}, and this "
+            "vamlab reads up "
+            f"to version {VERSION}. Upgrade vamlab."
+        )
+    try:
+        return _load_fit(document)
+    except (KeyError, ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise DataError(f"The analysis is damaged: {cause}. Use another copy.") from None

@@ -1,0 +1,132 @@
+"""Serving the app with Voilà, and finding the notebooks shipped with the package."""
+
+from __future__ import annotations
+
+import ipaddress
+import json
+import os
+import secrets
+import socket
+import sys
+from pathlib import Path
+from typing import Any
+
+import vamlab as vl
+from vamlab.errors import DataError
+
+_PACKAGE = Path(__file__).parent
+_LAUNCH = "VAMLAB_LAUNCH"
+
+
+def shipped(folder: str) -> Path:
+    """The folder of apps or notebooks: in the package when installed, beside it in a checkout."""
+    return next(path for path in (_PACKAGE / folder, _PACKAGE.parent / folder) if path.is_dir())
+
+
+def warm_up() -> None:
+    """Run each kernel once, so that what is not in the cache is compiled up front."""
+    fit = vl.fit(vl.Model(pm="BP"), vl.datasets.load("edf_u2"))
+    vl.efficiencies(fit)
+    vl.intensity(fit, 9000)
+    vl.forecast(fit, 100, replicates=2, seed=0)
+
+
+def launched() -> Any:
+    """In the app's kernel: the file named on the command line, or None."""
+    from vamlab.panels.importer import read_source
+
+    launch = json.loads(os.environ.get(_LAUNCH, "{}"))
+    if not launch.get("path"):
+        return None
+    path, options = Path(launch["path"]), launch["options"]
+    if launch["analysis"]:
+        return vl.load(path)
+    tables = {
+        name: (Path(it).name, it) for name in ["covariates"] if (it := options.pop(name, None))
+    }
+    return read_source(path.name, path, options, **tables)
+
+
+def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach a server that listens on `host`."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _free_port(host: str, port: int | None) -> int:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for candidate in [8866, 0] if port is None else [port]:
+        try:
+            with socket.create_server((host, candidate), family=family) as probe:
+                return int(probe.getsockname()[1])
+        except (OSError, OverflowError) as error:
+            problem = error
+    raise DataError(f"Cannot listen on {host}, port {port}: {problem}. Try another --port.")
+
+
+def voila_arguments(host: str, port: int, browser: bool, token: str | None) -> list[str]:
+    """The arguments with which Voilà serves the app."""
+    return [
+        str(shipped("apps") / "vamlab.ipynb"),
+        f"--Voila.ip={host}",
+        f"--port={port}",
+        "--Voila.port_retries=0",
+        f"--Voila.open_browser={browser}",
+        "--template=vamlab",
+        "--preheat_kernel=True",
+        "--pool_size=1",
+        "--Voila.log_level=ERROR",
+        "--Voila.tornado_settings={'ws_ping_timeout': 30000}",
+        *([f"--token={token}"] if token else []),
+    ]
+
+
+def access_token(host: str, token: str | None) -> str | None:
+    """The token to ask for: always one when the server can be reached from other machines."""
+    return token or (None if is_loopback(host) else secrets.token_urlsafe(16))
+
+
+def serve(
+    launch: dict[str, Any], host: str, port: int | None, browser: bool, token: str | None
+) -> None:
+    """Serve the app until interrupted. Each browser tab gets a kernel of its own."""
+    port, token = _free_port(host, port), access_token(host, token)
+    print("Starting vamlab…", flush=True)
+    warm_up()
+    os.environ[_LAUNCH] = json.dumps(launch)
+    # This folder holds the offline template, and a kernel that is sure to be this Python.
+    paths = [str(_PACKAGE / "jupyter"), os.environ.get("JUPYTER_PATH")]
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, paths))
+    name = (
+        socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    )
+    print(
+        f"vamlab is at http://{name}:{port}/{f'?token={token}' if token else ''} (Ctrl-C stops it)",
+        flush=True,
+    )
+
+    from voila.app import Voila
+
+    sys.argv = sys.argv[:1]
+    Voila.launch_instance(voila_arguments(host, port, browser, token))
+
+
+def copy_lessons(folder: Path) -> list[str]:
+    """Copy the lessons that are not already in `folder`, and return a line about each."""
+    lines = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for lesson in sorted(shipped("notebooks").glob("*.ipynb")):
+            try:
+                with (folder / lesson.name).open("xb") as copy:
+                    copy.write(lesson.read_bytes())
+                lines.append(f"Copied {lesson.name}")
+            except FileExistsError:
+                lines.append(f"Kept your {lesson.name}")
+    except OSError as error:
+        raise DataError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another folder."
+        ) from None
+    return lines
