@@ -206,7 +206,7 @@ def test_the_explorer_in_jupyterlab_survives_a_reload(chromium, tmp_path):
         (beta,) = lab.plotted("likelihood", "point", "x")
         lab.find(".cm-content").last.click()
         run("notebook:run-cell")
-        expect(lab.find("body")).to_contain_text("beta True")
+        expect(lab.find(".jp-Notebook")).to_contain_text("beta True")
         run("docmanager:save")
         assert (tmp_path / "a.ipynb").stat().st_size < 20_000
 

@@ -34,7 +34,7 @@ from vamlab.models.simulation import simulate
 from vamlab.saving import load, save
 
 if TYPE_CHECKING:
-    from vamlab import panels, plots
+    from vamlab import panels, planning, plots
     from vamlab.panels import explore
 
 __version__ = "0.1.0"
@@ -61,6 +61,7 @@ __all__ = [
     "loglik",
     "mcf",
     "panels",
+    "planning",
     "plots",
     "policies",
     "profile",

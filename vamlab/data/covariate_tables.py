@@ -28,6 +28,9 @@ def _read_column(table: Table, name: str) -> pd.Series:
     present = np.array([not values.is_missing(cell) for cell in found])
     sample = column[present[codes]].iloc[:: max(len(column) // 200, 1)].tolist()
     if 2 * sum(map(values.is_number, sample)) <= len(sample):
+        if len(found) <= _MOST_LEVELS:
+            levels = sorted(set(filter(None, map(values.label, found))))
+            table.remark_on_case(f"values of {name!r}", levels)
         return pd.Series(np.where(present[codes], values.labels(column), None), dtype=object)
     numbers = values.numbers(column, table.dialect, name)
     cause = f"The covariate {name!r} is not a number"
@@ -136,7 +139,13 @@ def _steps(
             refuse(time < 0, table.lines, "The time is negative", "Times are ages.")
 
     columns = pd.DataFrame({name: _read_column(table, name) for name in table.spare})
-    for name in columns:
+    for name in list(columns):
+        column = columns[name]
+        is_remark = column.isna().mean() > 0.5 or not 1 < column.nunique() <= _MOST_LEVELS
+        if column.dtype == object and is_remark:
+            table.ignored[name] = f"it is not a set of 2 to {_MOST_LEVELS} categories"
+            del columns[name]
+            continue
         refuse(
             columns[name].isna().to_numpy(), table.lines, f"{name!r} has no value", "Fill it in."
         )

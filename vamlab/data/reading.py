@@ -175,10 +175,6 @@ def _parse_rows(
         written = values.labels(table["kind"])
         kind = np.where(pd.isna(written), kind, written)
     kind, kinds = encode(np.where(type_ == PM, kind, None))
-    for what, names in (("systems", systems), ("kinds", kinds)):
-        folded = pd.Series([name.casefold() for name in names], index=names, dtype=object)
-        if alike := list(folded.index[folded.duplicated(keep=False)]):
-            table.remarks.append(
-                f"These {what} differ only by letter case and were kept apart: {listing(alike)}."
-            )
+    table.remark_on_case("systems", systems)
+    table.remark_on_case("kinds", kinds)
     return systems, kinds, Rows(system, times, type_, kind)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -224,6 +224,12 @@ class Table:
                 f"No column gives the {role}. The columns are: {listing(self.cells.columns, 30)}. "
                 f"Call one {role!r}, or point to it with columns={{{role!r}: ...}}."
             )
+
+    def remark_on_case(self, what: str, names: Iterable[str]) -> None:
+        """Point out names that may be one name typed in two ways."""
+        folded = pd.Series({name: plain(name) for name in names}, dtype=object)
+        if alike := list(folded.index[folded.duplicated(keep=False)]):
+            self.remarks.append(f"These {what} look alike but were kept apart: {listing(alike)}.")
 
     def report(self) -> ReadReport:
         return ReadReport(self.roles, self.skipped, self.ignored, tuple(self.remarks))

@@ -35,6 +35,9 @@ def _guess_encoding(content: bytes) -> str:
     if sample.count(0) > len(sample) / 4:
         return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     unusual = b"\n".join(islice((line for line in content.splitlines() if not line.isascii()), 500))
+    as_utf8 = unusual.decode("utf-8", "replace")
+    if sum(not letter.isascii() for letter in as_utf8) > 3 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a few damaged bytes, which decoding will point out
     # Statistics fail on a few accents, so prefer the Western code page that makes letters of them.
     if not re.search(rb"[\x80-\xff]{3}", unusual):
         for encoding in ("cp1252", "mac_roman", "cp850"):
@@ -63,8 +66,9 @@ def decode(content: bytes | str, encoding: str | None) -> tuple[str, tuple[str, 
         try:
             content = content.decode(encoding)
         except (UnicodeError, LookupError) as error:
+            row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1  # type: ignore[arg-type]
             raise DataError(
-                f"The file is not text in {encoding} ({error}). Give encoding=, or save it as "
+                f"Row {row} is not text in {encoding}. Give encoding=, or save the file as "
                 "CSV UTF-8 or xlsx."
             ) from None
     content = re.sub(r"\r+\n?", "\n", content.lstrip("\ufeff").rstrip("\0\x1a"))
@@ -170,7 +174,11 @@ def split_cells(
             line = reader.line_num + first_line
     except csv.Error as error:
         raise DataError(f"Row {line} cannot be split ({error}). Look for a stray quote.") from None
-    if len(rows) == 1 and len(rows[0]) > 2 and all(re.fullmatch(_NUMBER, it.strip()) for it in rows[0]):
+    if (
+        len(rows) == 1
+        and len(rows[0]) > 2
+        and all(re.fullmatch(_NUMBER, it.strip()) for it in rows[0])
+    ):
         rows, numbers = [[time] for time in rows[0]], numbers * len(rows[0])  # a list on one line
     limits.check_rows(len(rows), width := max(map(len, rows)))
     for short in (row for row in rows if len(row) < width):

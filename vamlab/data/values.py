@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+import unicodedata
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -43,7 +44,9 @@ class Dialect(NamedTuple):
 def label(cell: Any) -> str | None:
     """A cell as trimmed text, with 7.0 as "7"; None if it is blank."""
     if isinstance(cell, str):
-        return " ".join(cell.replace("\u200b", "").replace("\ufeff", "").split()) or None
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\ufeff", "")
+        return " ".join(cell.split()) or None
     if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
         return None
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

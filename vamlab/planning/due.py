@@ -1,0 +1,84 @@
+"""When each system of a log is next due for PM."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats, Ints, kernel
+from vamlab.data.covariates import latest_rows
+from vamlab.errors import ModelError
+from vamlab.inference.fitting import Fit, require_fit
+from vamlab.inference.forecasting import last_maintenance
+from vamlab.models.forward import intensity_after
+from vamlab.models.present import present_states
+from vamlab.planning.results import PeriodicPlan, ThresholdPlan
+
+
+@kernel
+def _intensities(
+    family: int,
+    theta: Floats,
+    states: Floats,
+    system: Ints,
+    linear: Floats,
+    waits: Floats,
+    out: Floats,
+) -> None:
+    for index in range(len(states)):
+        owner = system[index]
+        out[index] = intensity_after(family, theta, states[index], linear[owner], waits[owner])
+
+
+def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
+    """Bisect on the intensity, averaged over hidden states, if no failure comes first."""
+    events, layout, theta = fit.events, fit._layout, fit._theta.copy()
+    present, size = present_states(fit._engine(), theta), len(events.systems)
+    slope = sum(theta[layout.slots[f"gamma_{name}"]] * it for name, it in plan._drift.items())
+    since_reading = np.zeros(size)
+    if slope:
+        table = events._covariates
+        since_reading = (
+            events._ends
+            - table.time[latest_rows(table.system, table.time, np.arange(size), events._ends)]
+        )
+
+    def reached(waits: Floats) -> Floats:
+        rates, linear = (
+            np.empty(len(present.states)),
+            present.linear + slope * (since_reading + waits),
+        )
+        _intensities(layout.family, theta, present.states, present.system, linear, waits, rates)
+        return np.bincount(present.system, rates * present.probability) >= plan.threshold
+
+    low, high = np.zeros(size), np.full(size, 1e6 * plan.mean_cycle)
+    at_once, ever = reached(low), reached(high)
+    for _ in range(70):
+        over = reached(middle := (low + high) / 2)
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    return np.where(at_once, 0, np.where(ever, high, np.inf))
+
+
+def next_pm(fit: Fit, plan: PeriodicPlan | ThresholdPlan) -> pd.DataFrame:
+    """Return, for each system, its age `now`, the `wait` until its next PM and the age it is `due`.
+
+    A period counts from the last PM. A threshold uses the system's history and latest covariate
+    reading; a failure in the meantime moves the date. An overdue PM has a wait of 0.
+    """
+    events = require_fit(fit).events
+    if not isinstance(plan, PeriodicPlan | ThresholdPlan):
+        raise ModelError("next_pm takes the plan that periodic or threshold returned.")
+    if not plan.maintain:
+        waits = np.full(len(events.systems), math.inf)
+    elif isinstance(plan, ThresholdPlan):
+        waits = _waits_to_threshold(fit, plan)
+    else:
+        actions = fit._layout.actions
+        action = actions.index(plan.kind) if plan.kind in actions else 1
+        waits = (last_maintenance(fit._engine(), action) + plan.period - events._ends).clip(0)
+    columns = {"now": events._ends, "wait": waits, "due": events._ends + waits}
+    if events._origins is not None and np.isfinite(waits).all():
+        columns["date"] = events._dates(np.arange(len(waits)), columns["due"])
+    return pd.DataFrame(columns, index=pd.Index(events.systems, name="system"))

@@ -1,0 +1,178 @@
+"""The best period when a PM is itself imperfect, or when the system has a finite life."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from vamlab.compiled import Floats
+from vamlab.errors import ModelError
+from vamlab.models.effects import WHOLE_LIFE
+from vamlab.planning import cycles, optimum
+from vamlab.planning.costs import BATCHES, PILOT_CYCLES, Costs, Evaluator, cycles_for, failure_limit
+from vamlab.planning.renewal import NO_WEAR, beats_no_pm, best_renewal, never
+from vamlab.planning.results import PeriodicPlan, described
+from vamlab.planning.setting import Setting
+from vamlab.progress import task
+
+_WEAKEST = 1e-3
+_MOST_PMS = 2000
+_TOO_WEAK = "a PM does too little to save its own cost"
+
+
+def _action(setting: Setting) -> int:
+    return setting.layout.as_new if setting.pm_action is None else setting.pm_action
+
+
+def _is_exact(setting: Setting) -> bool:
+    """A repair that does nothing still ends a gap, which matters to a PM of finite memory."""
+    return setting.minimal_repair and setting.layout.effects[_action(setting)].memory in (
+        0,
+        WHOLE_LIFE,
+    )
+
+
+def forgetting_rate(setting: Setting) -> float:
+    """How much of the past a period erases; 0 if the cost never settles, and a life is needed."""
+    layout, action = setting.layout, _action(setting)
+    pm, repair = layout.effects[action], layout.effects[0]
+    if pm.hidden or pm.renews:
+        return setting.strength(action)
+    if pm.pace or repair.pace or layout.on_intensity or setting.strength(0) < 0:
+        return 0.0
+    if pm.memory == WHOLE_LIFE:
+        return max(setting.strength(action), 0.0)
+    return setting.strength(0) / 4 if repair.memory in (0, WHOLE_LIFE) else 0.0
+
+
+def does_nothing(setting: Setting) -> bool:
+    """Whether the PM leaves the system no better."""
+    action = _action(setting)
+    return setting.strength(action) < _WEAKEST and not setting.layout.effects[action].pace
+
+
+def _period_weights(setting: Setting, periods: int | None) -> Floats:
+    """The share of time spent in each period since the last renewal: for ever, or over a life."""
+    rate, exact = forgetting_rate(setting), _is_exact(setting)
+    if setting.layout.effects[_action(setting)].hidden:
+        unrenewed = (1 - rate) ** np.arange(periods or math.ceil((60 if exact else 18) / rate))
+        if periods is None:
+            return rate * unrenewed
+        return unrenewed * (1 + rate * np.arange(periods - 1, -1, -1)) / periods
+    if periods:
+        return np.full(periods, 1 / periods)
+    settling = math.ceil((30 if exact else 7) / rate)
+    averaged = 1 if exact else settling
+    return np.append(np.zeros(settling), np.full(averaged, 1 / averaged))
+
+
+def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
+    """Return the function that costs periods. A cycle is one period."""
+    if setting.process:
+        raise ModelError("A gamma-process covariate is planned with perfect PM and no life= only.")
+    if life is None and forgetting_rate(setting) < _WEAKEST:
+        raise ModelError(
+            "With this PM effect the system never settles, so there is no long-run "
+            "cost. Give life=, "
+            "the time until it is scrapped."
+        )
+    layout, exact = setting.layout, _is_exact(setting)
+    world, state = np.zeros(cycles.WORLD_SIZE), np.empty(layout.state_size)
+    world[cycles.MOST_FAILURES] = 0 if exact else 10 * failure_limit(setting)
+    # Without repairs to simulate, the covariates only scale the intensity.
+    atoms = (
+        [(setting.log_mean_factor, 1.0)] if exact else list(zip(setting.linear, setting.weights))
+    )
+    arguments = layout.family, layout.rules, setting.theta, world, _action(setting)
+
+    def exposures(period: float, periods: int, count: int) -> Floats:
+        means = np.zeros((1 if exact else BATCHES, periods))
+        # Periods within a run are informative too, so long runs need be fewer.
+        runs = 1 if exact else -(-count // (BATCHES * len(atoms) * max(periods // 8, 1)))
+        for batch, (atom, (linear, weight)) in itertools.product(
+            range(len(means)), enumerate(atoms)
+        ):
+            world[cycles.TRUE], sums = linear, np.zeros(periods)
+            cycles.run_periods(
+                *arguments, period, runs, setting.key // 2 + batch * 1000 + atom, state, sums
+            )
+            means[batch] += weight * sums / runs
+            if np.isinf(sums).any():
+                return np.full(means.shape, np.inf)
+        return means
+
+    def evaluate(levels: Floats, count: int) -> Costs:
+        failures, pms = [], []
+        with task("Simulating periods") as report:
+            for index, period in enumerate(levels.tolist()):
+                report(index / len(levels))
+                periods = max(round(life / period), 1) if life else None
+                weights = _period_weights(setting, periods)
+                with np.errstate(all="ignore"):
+                    terms = np.nan_to_num(
+                        exposures(period, len(weights), count) * weights, nan=np.inf, posinf=np.inf
+                    )
+                    total = terms.sum(axis=1)
+                # Under BP the failures of long runs without renewal can outgrow their rarity.
+                diverges = (
+                    not life
+                    and weights[0] > weights[-1]
+                    and terms[:, -1].mean() > 1e-3 * total.mean()
+                )
+                failures.append(np.full(len(total), np.inf) if diverges else total)
+                pms.append(1 - 1 / periods if periods else 1.0)
+        table = np.transpose(failures)
+        cost = setting.pm_cost * np.array(pms) + setting.cm_cost * table
+        return Costs(cost, np.broadcast_to(levels, table.shape), table, np.zeros(table.shape))
+
+    return evaluate
+
+
+def best_period(setting: Setting, precision: float) -> PeriodicPlan:
+    """The period with the lowest long-run cost."""
+    perfect = best_renewal(replace(setting, pm_action=None), max(precision, 0.01))
+    if not perfect.maintain:
+        return perfect
+    if does_nothing(setting):
+        return never(setting, "a PM does nothing, or next to nothing, for the system")
+    evaluate = evaluator(setting)
+    if guess := optimum.locate(
+        evaluate, perfect.period * forgetting_rate(setting) ** 0.5, failure_limit(setting)
+    ):
+        found = optimum.refine(evaluate, guess, precision)
+        if beats_no_pm(setting, found.costs.rate[0], found.costs.error[0]):
+            return PeriodicPlan(period=found.level, **described(found))
+    return never(setting, _TOO_WEAK)
+
+
+def best_over_life(setting: Setting, life: float, precision: float) -> PeriodicPlan:
+    """The best number of evenly spaced PMs before the system is scrapped at `life`."""
+    evaluate, tried = evaluator(setting, life), dict[int, float]()
+    parts = 1
+    while parts <= _MOST_PMS and setting.pm_cost * (parts - 1) / life < min(
+        tried.values(), default=math.inf
+    ):
+        tried[parts] = evaluate(np.array([life / parts]), PILOT_CYCLES).rate[0]
+        parts = max(parts + 1, round(1.3 * parts))
+    guess = min(tried, key=lambda parts: tried[parts])
+    count = cycles_for(evaluate(np.array([life / guess]), PILOT_CYCLES), precision)
+    nearby = np.concatenate([np.geomspace(0.4, 2.5, 11), np.linspace(0.8, 1.25, 13)]) * guess
+    periods = life / np.unique(np.append(nearby.round().clip(1), [1, 2]))[::-1]
+    costs = evaluate(periods, count)
+    curve, best = optimum.curve_frame(periods, costs), int(costs.rate.argmin())
+    fields = {
+        "cost_rate": float(costs.rate[best]),
+        "standard_error": float(costs.error[best]),
+        "curve": curve,
+    }
+    if best == len(periods) - 1 or curve.empty:
+        return PeriodicPlan(
+            reason=NO_WEAR if setting.wear <= 0 else f"over this life {_TOO_WEAK}", **fields
+        )  # type: ignore[arg-type]
+    close = curve.index[curve.cost_rate <= optimum.NEAR * costs.rate[best]]
+    return PeriodicPlan(
+        period=float(periods[best]), near_optimal=(close.min(), close.max()), **fields
+    )  # type: ignore[arg-type]

@@ -1,0 +1,168 @@
+"""The mean number of failures of a new system, and the best period of perfect renewal."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq, isotonic_regression
+
+from vamlab.compiled import Floats
+from vamlab.errors import ModelError
+from vamlab.models.baselines import BETA, SHIFT, WEIBULL
+from vamlab.planning import optimum
+from vamlab.planning.costs import (
+    PILOT_CYCLES,
+    Rule,
+    cycles_for,
+    evaluator,
+    failure_limit,
+    is_exact,
+    standard_error,
+)
+from vamlab.planning.results import CostRate, PeriodicPlan, described
+from vamlab.planning.setting import Setting
+
+NO_WEAR = "the equipment does not wear out, so making it younger prevents no failure"
+_REPAIRS_SUFFICE = (
+    "repairs already keep the failure rate so steady that no period saves the cost of a PM"
+)
+_MOST_STEPS = 2_000_000
+
+
+class Tangent(NamedTuple):
+    """Where t phi(t) - Phi(t) equals the ratio of the costs: the age, and phi there."""
+
+    age: float
+    intensity: float
+
+
+def cost_without_pm(setting: Setting) -> CostRate:
+    """The long-run cost rate of repairs alone; for a system that keeps worsening, a lower bound."""
+    if setting.process:
+        return CostRate(math.inf, 0.0)
+    if setting.minimal_repair or (setting.layout.on_intensity and setting.wear < 0):
+        at_end = setting.hazard(1.0, setting.log_mean_factor) if setting.wear == 0 else math.inf
+        return CostRate(0.0 if setting.wear < 0 else setting.cm_cost * at_end, 0.0)
+    evaluate, limit = evaluator(setting, Rule(by_time=True)), failure_limit(setting)
+    horizon = setting.typical_life
+    for _ in range(100):
+        if not evaluate(np.array([horizon]), 1).failures.mean() < limit / 2:
+            break
+        horizon *= 1.5
+    failures = evaluate(np.array([horizon / 2, horizon]), PILOT_CYCLES).failures
+    if not np.isfinite(failures).all():
+        return CostRate(math.inf, 0.0)
+    rates = setting.cm_cost * (failures[:, 1] - failures[:, 0]) / (horizon / 2)
+    return CostRate(float(rates.mean()), float(standard_error(rates)))
+
+
+def never(setting: Setting, reason: str) -> PeriodicPlan:
+    """The plan of no PM."""
+    return PeriodicPlan(**cost_without_pm(setting)._asdict(), reason=reason)
+
+
+def beats_no_pm(setting: Setting, rate: float, error: float) -> bool:
+    """Whether a cost rate is clearly below that of repairs alone."""
+    alone = cost_without_pm(setting)
+    return rate < alone.cost_rate - 2 * math.hypot(error, alone.standard_error)
+
+
+def log_process_factor(setting: Setting, step: Floats, mean_path: bool) -> Floats:
+    """log E exp(gamma X) on each step of the gamma process, or its value on the mean path."""
+    law, gamma = setting.process, setting.process_gamma
+    assert law is not None
+    rise = gamma / law.b if mean_path else -math.log1p(-gamma / law.b)
+    return np.mean(law.a) * law.step * step * rise + gamma * float(np.mean(law.start))  # type: ignore[arg-type]
+
+
+def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
+    """Barlow and Hunter's solution under minimal repair, step by step under a gamma process."""
+    ratio, factor, before, start = setting.cost_ratio, setting.log_mean_factor, 0.0, 0.0
+    beta = setting.theta[BETA]
+    if law := setting.process:
+        for step in range(_MOST_STEPS):
+            factor = setting.log_mean_factor + float(
+                log_process_factor(setting, np.array(step), mean_path)
+            )
+            start, end = step * law.step, (step + 1) * law.step
+            gained = setting.integral(start, end, factor)
+            if end * setting.hazard(end, factor) - before - gained >= ratio:
+                break
+            before += gained
+        else:
+            raise ModelError(
+                "The best cycle spans millions of the covariate's steps. Lengthen its step."
+            )
+    elif setting.layout.family == WEIBULL and not setting.theta[SHIFT]:
+        age = setting.typical_life * (ratio / (beta - 1)) ** (1 / beta)
+        return Tangent(age, setting.hazard(age, factor))
+
+    def excess(age: float) -> float:
+        gained = setting.integral(start, age, factor)
+        return min(age * setting.hazard(age, factor) - before - gained - ratio, 1e300)
+
+    low, high = (
+        start or 1e-9 * setting.typical_life,
+        start + (law.step if law else setting.typical_life),
+    )
+    while excess(high) < 0:
+        high *= 1.5
+    if excess(low) >= 0:  # phi jumps across the solution
+        return Tangent(low, (ratio + before) / low)
+    age = brentq(excess, low, high, xtol=1e-13 * high)
+    return Tangent(age, setting.hazard(age, factor))
+
+
+def simulated_tangent(
+    setting: Setting, precision: float, mean_path: bool = False
+) -> Tangent | None:
+    """Gilardoni's method: the greatest convex minorant of the simulated mean, on a growing horizon."""
+    evaluate = evaluator(setting, Rule(by_time=True, mean_path=mean_path))
+    guess = optimum.locate(evaluate, setting.typical_life, failure_limit(setting))
+    if guess is None:
+        return None
+    count, horizon = cycles_for(evaluate(np.array([guess]), PILOT_CYCLES), precision), 1.5 * guess
+    for _ in range(5):
+        times = np.linspace(0, horizon, 61)
+        mean = np.append(0, evaluate(times[1:], count).failures.mean(0))
+        times, mean = times[np.isfinite(mean)], mean[np.isfinite(mean)]
+        slopes = isotonic_regression(np.diff(mean) / times[1]).x
+        excess = times[1:] * slopes - slopes.cumsum() * times[1]
+        if excess[-1] >= setting.cost_ratio:
+            age, slope = (
+                np.interp(setting.cost_ratio, excess, it)
+                for it in (times[1:] - times[1] / 2, slopes)
+            )
+            return Tangent(float(age), float(slope))
+        horizon *= 2
+    return None
+
+
+def tangent(setting: Setting, precision: float, mean_path: bool = False) -> Tangent | None:
+    """The thesis's threshold, for a gamma process of the mean shape and start; None if there is none."""
+    if law := setting.process:
+        setting = replace(
+            setting, process=replace(law, a=float(np.mean(law.a)), start=float(np.mean(law.start)))
+        )  # type: ignore[arg-type]
+    if setting.minimal_repair:
+        return exact_tangent(setting, mean_path)
+    return simulated_tangent(setting, precision, mean_path)
+
+
+def best_renewal(setting: Setting, precision: float) -> PeriodicPlan:
+    """The best period when PM is perfect."""
+    if setting.wear <= 0 and not setting.worsens_otherwise:
+        return never(setting, NO_WEAR)
+    evaluate = evaluator(setting, Rule(by_time=True))
+    if is_exact(setting):
+        age, intensity = exact_tangent(setting)
+        fields = described(optimum.refine(evaluate, age, precision))
+        return PeriodicPlan(period=age, **fields | {"cost_rate": setting.cm_cost * intensity})
+    if guess := optimum.locate(evaluate, setting.typical_life, failure_limit(setting)):
+        found = optimum.refine(evaluate, guess, precision)
+        if beats_no_pm(setting, found.costs.rate[0], found.costs.error[0]):
+            return PeriodicPlan(period=found.level, **described(found))
+    return never(setting, NO_WEAR if setting.wear <= 0 else _REPAIRS_SUFFICE)

@@ -1,0 +1,189 @@
+"""What a plan is made for: a model with parameters, costs, and the law of the covariates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vamlab.compiled import Floats
+from vamlab.errors import ModelError, listing, require_choice, require_number, require_positive
+from vamlab.inference.fitting import Fit
+from vamlab.models import baselines, effects, streams
+from vamlab.models.baselines import BETA, LOG_ALPHA, SHIFT, WEIBULL
+from vamlab.models.laws import Constant, GammaProcess
+from vamlab.models.layout import Layout, Params, layout_of
+from vamlab.models.model import Model
+
+_MOST_ATOMS = 16
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`linear` and `weights` are the law of gamma . x over the constant covariates."""
+
+    layout: Layout
+    theta: Floats
+    pm_cost: float
+    cm_cost: float
+    linear: Floats
+    weights: Floats
+    key: int
+    process: GammaProcess | None = None
+    process_gamma: float = 0.0
+    pm_action: int | None = None  # None: PM is perfect
+
+    @property
+    def cost_ratio(self) -> float:
+        return self.pm_cost / self.cm_cost
+
+    @property
+    def minimal_repair(self) -> bool:
+        """Whether a repair changes nothing, so that failures need not be simulated."""
+        repair = self.layout.effects[0]
+        idle = self.strength(0) == 0 and repair.pace == effects.STEADY
+        return idle and not repair.renews
+
+    def strength(self, action: int) -> float:
+        """The p or rho of an action; 1 if it renews, 0 if it does nothing."""
+        effect = self.layout.effects[action]
+        if effect.hidden or effect.memory:
+            return float(
+                self.theta[effects.slot(action, effects.P if effect.hidden else effects.RHO)]
+            )
+        return float(effect.renews)
+
+    @property
+    def wear(self) -> float:
+        """Above 0 if the baseline grows with age."""
+        return float(self.theta[BETA] - (self.layout.family == WEIBULL))
+
+    @property
+    def worsens_otherwise(self) -> bool:
+        """Whether repairs or a covariate can make the system worse even without wear."""
+        return bool(self.process or self.layout.effects[0].pace or self.strength(0) < 0)
+
+    @property
+    def log_mean_factor(self) -> float:
+        """log E exp(gamma . x) over the constant covariates."""
+        return float(np.logaddexp.reduce(self.linear + np.log(self.weights)))
+
+    def _baseline(self, log_factor: float) -> tuple[int, float, float, float]:
+        return (
+            self.layout.family,
+            self.theta[BETA],
+            self.theta[SHIFT],
+            self.theta[LOG_ALPHA] + log_factor,
+        )
+
+    def hazard(self, age: float, log_factor: float = 0.0) -> float:
+        return baselines.hazard(*self._baseline(log_factor), float(age))
+
+    def integral(self, start: float, end: float, log_factor: float = 0.0) -> float:
+        return baselines.integral(*self._baseline(log_factor), float(start), float(end))
+
+    @property
+    def typical_life(self) -> float:
+        """The age by which a new system has had about one failure."""
+        for amount in np.geomspace(1, 1e-12, 7):
+            life = baselines.age_gained(*self._baseline(self.log_mean_factor), 0.0, amount)
+            if 0 < life < math.inf:
+                return life
+        raise ModelError("These parameters give no usable scale of time. Check alpha and beta.")
+
+
+def _compressed(linear: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Merge neighbouring values down to a few, keeping the mean of their exponential."""
+    linear, which = np.unique(linear, return_inverse=True)
+    weights = np.bincount(which, weights) / weights.sum()
+    if len(linear) <= _MOST_ATOMS:
+        return linear, weights
+    group = np.unique((weights.cumsum() - weights / 2) * _MOST_ATOMS // 1, return_inverse=True)[1]
+    mass = np.bincount(group, weights)
+    return np.log(np.bincount(group, weights * np.exp(linear - linear[-1])) / mass) + linear[
+        -1
+    ], mass
+
+
+def _atoms(name: str, law: Any) -> tuple[Floats, Floats]:
+    if not isinstance(law, Constant):
+        return np.array(
+            [require_number(f"The covariate {name!r} (a number, Constant or GammaProcess)", law)]
+        ), np.ones(1)
+    if law.values is not None:
+        return np.array(law.values), np.ones(len(law.values))
+    nodes, weights = np.polynomial.legendre.leggauss(_MOST_ATOMS)
+    return law.low + (law.high - law.low) * (nodes + 1) / 2, weights
+
+
+def _covariate_law(
+    layout: Layout, theta: Floats, given: Mapping[str, Any], fit: Fit | None
+) -> dict[str, Any]:
+    gammas = dict(zip(layout.model.covariates, theta[layout.first_gamma :]))
+    if strangers := given.keys() - gammas.keys():
+        raise ModelError(f"The model has no covariate {listing(sorted(strangers))}.")
+    linear, weights, found = np.zeros(1), np.ones(1), dict[str, Any]()
+    if rest := [name for name in gammas if name not in given]:
+        if fit is None:
+            raise ModelError(
+                f"Give a value or a law for each covariate, as in covariates={{{rest[0]!r}: 0.5}}."
+            )
+        events = fit.events
+        latest = events._covariates.at(rest, np.arange(len(events.systems)), events._ends)
+        linear, weights = _compressed(
+            latest @ [gammas[name] for name in rest], np.ones(len(latest))
+        )
+    for name, law in given.items():
+        if not isinstance(law, GammaProcess):
+            values, masses = _atoms(name, law)
+            linear, weights = _compressed(
+                np.add.outer(linear, gammas[name] * values).ravel(),
+                np.outer(weights, masses).ravel(),
+            )
+        elif found or not 0 <= gammas[name] < law.b:
+            raise ModelError(
+                "Planning takes one gamma-process covariate, with 0 <= gamma < b: from b on, the "
+                "mean intensity is infinite."
+            )
+        else:
+            found = {"process": law, "process_gamma": float(gammas[name])}
+    return {"linear": linear, "weights": weights, **found}
+
+
+def make_setting(
+    model: Model | Fit,
+    params: Params | None,
+    pm_cost: float,
+    cm_cost: float,
+    covariates: Mapping[str, Any] | None,
+    seed: streams.Seed,
+    kind: str | None = None,
+    perfect_pm: bool = False,
+) -> Setting:
+    """Check the arguments that the planning functions share."""
+    fit = model if isinstance(model, Fit) else None
+    layout = fit._layout if fit else layout_of(model)  # type: ignore[arg-type]
+    if (fit is None) == (params is None):
+        raise ModelError("Give either a model and its parameters, or a fit alone.")
+    theta = fit._theta.copy() if fit else layout.vector(params)  # type: ignore[arg-type]
+    action, kinds = None, layout.actions[1:]
+    if kinds and not perfect_pm:
+        if kind is None and len(kinds) > 1:
+            raise ModelError(f"Say which PM to plan: kind= one of {listing(kinds)}.")
+        by_kind = kind is not None and isinstance(layout.model.pm, Mapping)
+        action = 1 + kinds.index(require_choice("kind", kind, kinds)) if by_kind else 1
+        effect = layout.effects[action]
+        always = effect.hidden and theta[effects.slot(action, effects.P)] == 1
+        action = None if effect.renews or always else action
+    return Setting(
+        layout,
+        theta,
+        require_positive("The cost of a PM", pm_cost),
+        require_positive("The cost of a failure", cm_cost),
+        key=streams.key_of(streams.sequence(seed)),
+        pm_action=action,
+        **_covariate_law(layout, theta, covariates or {}, fit),
+    )
