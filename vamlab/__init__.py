@@ -34,7 +34,7 @@ from vamlab.models.simulation import simulate
 from vamlab.saving import load, save
 
 if TYPE_CHECKING:
-    from vamlab import panels, planning, plots
+    from vamlab import degradation, panels, planning, plots, studies
     from vamlab.panels import explore
 
 __version__ = "0.1.0"
@@ -48,6 +48,7 @@ __all__ = [
     "compare",
     "confint",
     "datasets",
+    "degradation",
     "efficiencies",
     "expected_failures",
     "explore",
@@ -70,6 +71,7 @@ __all__ = [
     "residuals",
     "save",
     "simulate",
+    "studies",
     "trend_tests",
     "virtual_age",
 ]

@@ -147,7 +147,7 @@ def policies(
 
     Savings are against the `current` period if there is one, or else the first row. With a constant
     covariate's law the thesis's four policies are included. With imperfect PM, so is what perfect
-    PM would give. Policies that do not pay are left out, and "no PM" is listed if its cost is finite.
+    PM would give. Where no period pays, the row "no PM" takes the place of the best one.
     """
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
     cycles, entries = require_count("cycles", cycles), {}
@@ -205,7 +205,7 @@ def _inspection_contest(
     designs: Mapping[Any, tuple[float, float]],
     cost: float,
 ) -> dict[Any, tuple[float, Costs]]:
-    """Each design gives the first inspection and their period, as fractions of the nominal cycle."""
+    """A design is the first inspection and their period, as fractions of the nominal cycle."""
     require_choice("method", method, thresholds.METHODS)
     require_count("cycles", cycles)
     if not setting.process or setting.wear < 0 or not designs:

@@ -67,7 +67,7 @@ def cycles_for(pilot: Costs, precision: float, column: int = 0) -> int:
 
 @dataclass(frozen=True)
 class Rule:
-    """When a cycle ends: at an age, or when the intensity as the planner sees it reaches a level."""
+    """When a cycle ends: at an age, or when the planner's intensity reaches a level."""
 
     by_time: bool = False
     believed: float | None = None  # the planner's gamma . x, if the true one is not seen

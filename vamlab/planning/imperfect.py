@@ -171,8 +171,8 @@ def best_over_life(setting: Setting, life: float, precision: float) -> PeriodicP
     if best == len(periods) - 1 or curve.empty:
         return PeriodicPlan(
             reason=NO_WEAR if setting.wear <= 0 else f"over this life {_TOO_WEAK}", **fields
-        )  # type: ignore[arg-type]
+        )
     close = curve.index[curve.cost_rate <= optimum.NEAR * costs.rate[best]]
     return PeriodicPlan(
         period=float(periods[best]), near_optimal=(close.min(), close.max()), **fields
-    )  # type: ignore[arg-type]
+    )

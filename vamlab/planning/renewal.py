@@ -75,7 +75,7 @@ def log_process_factor(setting: Setting, step: Floats, mean_path: bool) -> Float
     law, gamma = setting.process, setting.process_gamma
     assert law is not None
     rise = gamma / law.b if mean_path else -math.log1p(-gamma / law.b)
-    return np.mean(law.a) * law.step * step * rise + gamma * float(np.mean(law.start))  # type: ignore[arg-type]
+    return np.mean(law.a) * law.step * step * rise + gamma * float(np.mean(law.start))
 
 
 def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
@@ -119,7 +119,7 @@ def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
 def simulated_tangent(
     setting: Setting, precision: float, mean_path: bool = False
 ) -> Tangent | None:
-    """Gilardoni's method: the greatest convex minorant of the simulated mean, on a growing horizon."""
+    """Gilardoni's method: the convex minorant of the simulated mean, on a growing horizon."""
     evaluate = evaluator(setting, Rule(by_time=True, mean_path=mean_path))
     guess = optimum.locate(evaluate, setting.typical_life, failure_limit(setting))
     if guess is None:
@@ -142,11 +142,11 @@ def simulated_tangent(
 
 
 def tangent(setting: Setting, precision: float, mean_path: bool = False) -> Tangent | None:
-    """The thesis's threshold, for a gamma process of the mean shape and start; None if there is none."""
+    """The thesis's threshold, if there is one. A gamma process takes its mean shape and start."""
     if law := setting.process:
         setting = replace(
             setting, process=replace(law, a=float(np.mean(law.a)), start=float(np.mean(law.start)))
-        )  # type: ignore[arg-type]
+        )
     if setting.minimal_repair:
         return exact_tangent(setting, mean_path)
     return simulated_tangent(setting, precision, mean_path)
@@ -160,7 +160,7 @@ def best_renewal(setting: Setting, precision: float) -> PeriodicPlan:
     if is_exact(setting):
         age, intensity = exact_tangent(setting)
         fields = described(optimum.refine(evaluate, age, precision))
-        return PeriodicPlan(period=age, **fields | {"cost_rate": setting.cm_cost * intensity})
+        return replace(PeriodicPlan(period=age, **fields), cost_rate=setting.cm_cost * intensity)
     if guess := optimum.locate(evaluate, setting.typical_life, failure_limit(setting)):
         found = optimum.refine(evaluate, guess, precision)
         if beats_no_pm(setting, found.costs.rate[0], found.costs.error[0]):

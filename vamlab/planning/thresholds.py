@@ -165,5 +165,5 @@ def threshold(
         require_probability("precision", precision),
     )
     laws = (covariates or {}).items()
-    drift = {name: float(np.mean(it.a)) / it.b for name, it in laws if isinstance(it, GammaProcess)}  # type: ignore[arg-type]
+    drift = {name: float(np.mean(it.a)) / it.b for name, it in laws if isinstance(it, GammaProcess)}
     return replace(plan, _drift=drift)

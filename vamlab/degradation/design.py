@@ -1,0 +1,148 @@
+"""Inspections laid out for the compiled pass, and its maximisation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from vamlab.compiled import Floats, Ints
+from vamlab.data.assemble import refuse
+from vamlab.data.covariates import Covariates
+from vamlab.degradation import passes
+from vamlab.degradation.chain import CUMULATIVE, LINKS, Chain
+from vamlab.degradation.inspections import STILL_WORKING, Inspections
+from vamlab.errors import ModelError
+
+# Beyond this a probability is 0 or 1 for all purposes.
+LINEAR_LIMITS = {"logit": 20.0, "probit": 6.0}
+
+
+def source_of(name: str, known: Sequence[str]) -> tuple[str, bool]:
+    """The covariate behind a name, and whether it is to be cumulated."""
+    cumulated = name not in known and name.startswith(CUMULATIVE)
+    return name.removeprefix(CUMULATIVE) if cumulated else name, cumulated
+
+
+def step_values(table: Covariates, names: Sequence[str], system: Ints, step: Ints) -> Floats:
+    """The covariates on each step. Each unit's steps are listed in order from 0."""
+    values = np.empty((len(step), len(names)))
+    for column, name in enumerate(names):
+        source, cumulated = source_of(name, table.names)
+        if table.expand([source]) != (source,):
+            raise ModelError(
+                f"{source!r} is text. Name its indicators: {', '.join(table.expand([source]))}."
+            )
+        found = table.at([source], system, step.astype(float))[:, 0]
+        earlier = found.cumsum() - found
+        values[:, column] = earlier - earlier[np.arange(len(step)) - step] if cumulated else found
+    return values
+
+
+class Design:
+    """Evaluates chains on some data. It works with standardised covariates, for the optimiser."""
+
+    def __init__(self, data: Inspections, like: Chain, names: Sequence[str]) -> None:
+        if not isinstance(data, Inspections) or not isinstance(like, Chain):
+            raise ModelError("Expected a Chain and Inspections: see Chain and read_inspections.")
+        (before, was), failed = data._previous, like.states - 1
+        more = "Give the Chain more states, or correct the row."
+        refuse(
+            data._state > failed,
+            data._lines,
+            f"The state is beyond the failed state, {failed},",
+            more,
+        )
+        refuse(
+            was == failed, data._lines, f"A row follows its unit's failure (state {failed})", more
+        )
+        self.like, self.names, self.units = like, tuple(names), data._system
+
+        sizes = data._time - before
+        starts = sizes.cumsum() - sizes
+        step = np.arange(sizes.sum()) + np.repeat(before - starts, sizes)
+        values = step_values(data._covariates, names, np.repeat(data._system, sizes), step)
+        opens = step % passes.LONGEST_RUN == 0
+        opens[1:] |= (values[1:] != values[:-1]).any(axis=1)
+        opens[starts[sizes > 0]] = True
+        runs = np.flatnonzero(opens)
+        self.lengths = np.diff(runs, append=len(step))
+        self.intervals = np.column_stack(
+            [was, data._state, runs.searchsorted(starts), runs.searchsorted(starts + sizes)]
+        )
+        self.longest, self.steps = int(sizes.max()), len(step)
+
+        self.centre, spread = (
+            (values.mean(0), values.std(0)) if self.steps else np.zeros((2, len(names)))
+        )
+        self.constant = spread <= 1e-12 * np.abs(self.centre)
+        self.scale = np.where(self.constant, 1.0, spread)
+        self.matrix = np.column_stack(
+            [np.ones(len(runs)), (values[runs] - self.centre) / self.scale]
+        )
+        self.passed = np.array([((was <= i) & (data._state > i)).sum() for i in range(failed)])
+        self.inspected = np.count_nonzero(data._state != STILL_WORKING)
+
+    def standardised(self, coefficients: Floats) -> Floats:
+        slopes = coefficients[:, 1:]
+        return np.column_stack([coefficients[:, 0] + slopes @ self.centre, slopes * self.scale])
+
+    def original(self, standardised: Floats) -> Floats:
+        slopes = standardised[:, 1:] / self.scale
+        return np.column_stack([standardised[:, 0] - slopes @ self.centre, slopes])
+
+    def evaluate(
+        self, standardised: Floats, unit_counts: Floats | None = None
+    ) -> tuple[float, Floats]:
+        """The log-likelihood and its gradient, each unit counted once or `unit_counts` times."""
+        states, gradient = self.like.states, np.zeros(standardised.shape)
+        counts = np.ones(len(self.units)) if unit_counts is None else unit_counts[self.units]
+        work = (
+            np.empty((self.longest, 2, states)),
+            np.empty((self.longest + 1, states)),
+            np.empty((2, states + 1)),
+        )
+        probit, coefficients = self.like.link == "probit", np.ascontiguousarray(standardised)
+        value = passes.loglik_and_gradient(
+            coefficients, probit, self.intervals, counts, self.lengths, self.matrix, *work, gradient
+        )
+        return value, gradient
+
+    def first_guess(self) -> Floats:
+        start = np.zeros((self.like.states - 1, 1 + len(self.names)))
+        chances = (self.passed + 0.5) * len(start) / (self.steps + len(start))
+        start[:, 0] = LINKS[self.like.link][1](chances.clip(1e-8, 0.5))
+        return start
+
+    def maximise(
+        self, chain: Chain, start: Floats, unit_counts: Floats | None = None
+    ) -> tuple[float, Floats]:
+        """Climb from `start` over the chain's own parameters; the other slopes stay at 0."""
+        cells, limit = chain._cells(self.names), LINEAR_LIMITS[chain.link]
+        matrix = np.zeros(start.shape)
+        # Dividing by rough standard errors makes the curvature about 1 in every direction.
+        stretch = np.sqrt(self.passed[cells[0]] + 1.0) * (20 / limit)
+
+        def descent(point: Floats) -> tuple[float, Floats]:
+            matrix[cells] = point / stretch
+            value, gradient = self.evaluate(matrix, unit_counts)
+            return -value, -gradient[cells] / stretch
+
+        box = np.array([(-limit, limit)] * len(stretch))
+        for index, (transition, column) in enumerate(zip(*cells)):
+            if column and (self.constant[column - 1] or not self.passed[transition]):
+                box[index] = 0
+            elif column and chain.nonnegative:
+                box[index, 0] = 0
+        options = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 1000}
+        found = minimize(
+            descent,
+            start[cells] * stretch,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=box * stretch[:, None],
+            options=options,
+        )
+        matrix[cells] = found.x / stretch
+        return -float(found.fun), matrix

@@ -1,0 +1,221 @@
+"""Fitting a chain, and confidence intervals for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats
+from vamlab.degradation.chain import LINKS, Chain
+from vamlab.degradation.design import Design
+from vamlab.degradation.inspections import Inspections
+from vamlab.errors import DataError, ModelError, require_choice
+from vamlab.inference import runner
+from vamlab.inference.intervals import critical_value
+from vamlab.inference.resampling import percentiles
+from vamlab.models.streams import Seed
+from vamlab.progress import task
+
+_MOST_JACKKNIFE_GROUPS = 300
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChainFit:
+    """A chain with its estimates, on some inspections. Get one from `fit`."""
+
+    chain: Chain
+    data: Inspections
+    loglik: float
+    _design: Design
+    _standardised: Floats
+
+    def _values(self, standardised: Floats) -> Floats:
+        return self._design.original(standardised)[self.chain._cells(self._design.names)]
+
+    @property
+    def params(self) -> pd.Series:
+        """The parameters by name."""
+        return pd.Series(self._values(self._standardised), self.chain.parameters, name="estimate")
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting the intercepts and the slopes that are not 0."""
+        return aic_of(self.loglik, self._standardised)
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the estimates, in sentences."""
+        design, notes = self._design, []
+        for i, row in enumerate(self._standardised):
+            chances = LINKS[self.chain.link][0](design.matrix @ row)
+            if not design.passed[i]:
+                notes.append(
+                    f"No unit was seen to pass from state {i} to {i + 1}, so that chance cannot be "
+                    "estimated, and lives beyond it mean nothing. Use fewer states, or more data."
+                )
+            elif chances.min() > 0.999:
+                notes.append(
+                    f"Units leave state {i} as fast as the steps allow. Merge it with the next."
+                )
+            elif chances.max() > 1e8 * chances.min():
+                notes.append(
+                    f"The covariates all but decide transition {i}, so its slopes are unreliable."
+                )
+        for (i, name), value in zip(self.chain._slopes, self.params.iloc[self.chain.states - 1 :]):
+            if design.constant[design.names.index(name)]:
+                notes.append(f"slope_{i}_{name} cannot be identified: the covariate is constant.")
+            elif value == 0 and design.passed[i]:
+                notes.append(f"slope_{i}_{name} is on its bound, 0, and does not count in the AIC.")
+        return notes
+
+    def _headline(self) -> str:
+        return (
+            f"Chain ({self.chain}) on {self.data._headline()}: log-likelihood {self.loglik:.3f}, "
+            f"AIC {self.aic:.2f}"
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [
+                self._headline(),
+                self.params.round(4).to_string(),
+                *(f"Note: {it}" for it in self.notes),
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return f"<p><b>{escape(self._headline())}</b></p>{self.params.to_frame().to_html()}<ul>{notes}</ul>"
+
+
+def count_parameters(standardised: Floats) -> int:
+    """The intercepts and the slopes that are not 0."""
+    return len(standardised) + int(np.count_nonzero(standardised[:, 1:]))
+
+
+def aic_of(value: float, standardised: Floats) -> float:
+    """The AIC of a maximum."""
+    return 2 * count_parameters(standardised) - 2 * value
+
+
+def fit_plain(design: Design) -> tuple[float, Floats]:
+    """Maximise without covariates, which is where every other search starts."""
+    if not design.passed.any():
+        raise DataError(
+            "No unit ever leaves state 0, so nothing can be estimated. Add degraded units."
+        )
+    return design.maximise(Chain(design.like.states, link=design.like.link), design.first_guess())
+
+
+def loglik(chain: Chain, data: Inspections, params: Mapping[str, float]) -> float:
+    """Return the log-likelihood of the inspections under the given parameters."""
+    design = Design(data, chain, getattr(chain, "_names", ()))
+    return design.evaluate(design.standardised(chain._coefficients(params)))[0]
+
+
+def fit(chain: Chain, data: Inspections) -> ChainFit:
+    """Fit by maximum likelihood, starting from the fit without covariates."""
+    design = Design(data, chain, getattr(chain, "_names", ()))
+    value, found = fit_plain(design)
+    if chain.covariates:
+        value, found = design.maximise(chain, found)
+    return ChainFit(chain, data, value, design, found)
+
+
+def _wald_errors(found: ChainFit) -> Floats:
+    """A slope at 0 is left out of the others' errors; its own is that of the full information."""
+    design, cells = found._design, list(zip(*found.chain._cells(found._design.names)))
+    columns, jacobian = [], []
+    for cell in cells:
+        nudge = np.zeros(found._standardised.shape)
+        nudge[cell] = 1e-5
+        above, below = (design.evaluate(found._standardised + it)[1] for it in (nudge, -nudge))
+        columns.append([(below - above)[other] / 2e-5 for other in cells])
+        jacobian.append(found._values(nudge) / 1e-5)
+    information, to_original = np.array(columns), np.array(jacobian).T
+    known = np.diag(information) > 1e-4
+    inside = known & np.array(
+        [column == 0 or found._standardised[row, column] != 0 for row, column in cells]
+    )
+    errors = np.full(len(cells), np.inf)
+    for index in np.flatnonzero(known):
+        used = inside | (np.arange(len(cells)) == index)
+        part, weights = information[np.ix_(used, used)], to_original[index, used]
+        if np.linalg.eigvalsh(part).min() > 1e-6:
+            errors[index] = np.sqrt(weights @ np.linalg.solve(part, weights))
+    return errors
+
+
+class _Refit:
+    """Refits with each unit counted some number of times; called, on a bootstrap sample."""
+
+    def __init__(self, found: ChainFit) -> None:
+        self.found, self.size = found, len(found.data.systems)
+
+    def weighted(self, counts: Floats) -> Floats:
+        found = self.found
+        return found._values(found._design.maximise(found.chain, found._standardised, counts)[1])
+
+    def __call__(self, seed: np.random.SeedSequence) -> Floats:
+        counts = np.bincount(
+            np.random.default_rng(seed).integers(self.size, size=self.size), minlength=self.size
+        )
+        data = self.found.data
+        if data._state[counts[data._system] > 0].max() < data._state.max():
+            raise DataError("The sample has no unit in the worst state observed.")
+        return self.weighted(counts.astype(float))
+
+
+def _jackknife_errors(found: ChainFit) -> Floats:
+    refit = _Refit(found)
+    groups, estimates = min(refit.size, _MOST_JACKKNIFE_GROUPS), []
+    with task("Jackknife") as report:
+        for group in range(groups):
+            report(group / groups)
+            estimates.append(refit.weighted(1.0 * (np.arange(refit.size) % groups != group)))
+    return np.sqrt(groups - 1) * np.std(estimates, axis=0)
+
+
+def confint(
+    fit: ChainFit,
+    *,
+    method: str = "wald",
+    level: float = 0.95,
+    replicates: int = 999,
+    seed: Seed = None,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Return a row per parameter: lower, upper, and a note.
+
+    "wald" and "jackknife" give the estimate plus or minus normal multiples of a standard error;
+    "bootstrap" gives percentiles over resampled units.
+    """
+    if not isinstance(fit, ChainFit):
+        raise ModelError("Expected the result of vamlab.degradation.fit.")
+    method = require_choice("method", str(method).lower(), ("wald", "jackknife", "bootstrap"))
+    critical, values, notes = critical_value(level), fit.params, ""
+    if method != "wald" and len(fit.data.systems) < 2:
+        raise DataError("Resampling needs at least two units. Use method='wald'.")
+    if method == "bootstrap":
+        (drawn,) = runner.run(
+            [_Refit(fit)], replicates, label="Bootstrap", seed=seed, executor=executor
+        )
+        ends, notes = (
+            percentiles(drawn.values, level),
+            f"{drawn.failed} replicates failed" * bool(drawn.failed),
+        )
+    else:
+        errors = _wald_errors(fit) if method == "wald" else _jackknife_errors(fit)
+        ends = {"lower": values - critical * errors, "upper": values + critical * errors}
+    table = pd.DataFrame(ends, index=values.index).assign(note=notes)
+    slopes = values.index[fit.chain.states - 1 :]
+    if fit.chain.nonnegative:
+        table.loc[slopes, "lower"] = table.lower[slopes].clip(lower=0)
+        table.loc[slopes[values[slopes] == 0], "note"] = "one-sided: the estimate is on a bound"
+    table.loc[np.isinf(table.upper), "note"] = "cannot be identified"
+    return table

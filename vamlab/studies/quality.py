@@ -1,0 +1,184 @@
+"""How well the parameters are estimated (the thesis, sections 3.1 to 3.3)."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats
+from vamlab.errors import ModelError, listing, require_positive
+from vamlab.inference import runner
+from vamlab.inference.fitting import fit
+from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
+from vamlab.models.layout import Layout, Params, layout_of
+from vamlab.models.model import Model
+from vamlab.models.policies import Policy
+from vamlab.models.simulation import Scenario
+from vamlab.models.streams import Seed
+from vamlab.studies.description import describe
+
+_SIZES = ("systems", "failures", "until")
+
+
+def reported(layout: Layout, thetas: Floats) -> pd.DataFrame:
+    """The parameters for rows of theta, with eta for a Weibull baseline."""
+    table = pd.DataFrame(layout.values(thetas), columns=list(layout.names))
+    if layout.family == WEIBULL:
+        with np.errstate(over="ignore"):
+            table["eta"] = np.exp(-thetas[:, LOG_ALPHA] / thetas[:, BETA])
+    return table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimation:
+    """`estimates` has a row per replicate, indexed also by what was varied.
+
+    `summary` has a row per cell and parameter: true, mean, bias, std, mse, its Monte Carlo error
+    mse_error, nmse (mse over the true value squared), replicates and failed.
+    """
+
+    estimates: pd.DataFrame
+    summary: pd.DataFrame
+    varied: tuple[str, ...]
+    failed: int
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(self.summary), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return str(self.summary.to_html(max_rows=40))
+
+
+@dataclass(frozen=True)
+class Reestimate:
+    """Simulates a scenario and fits its own model."""
+
+    scenario: Scenario
+
+    def __call__(self, seed: np.random.SeedSequence) -> Floats:
+        return fit(self.scenario.layout.model, self.scenario.draw(seed)[0])._theta
+
+
+def _spanning(
+    model: Model, params: dict[str, float], span: float, options: dict[str, Any]
+) -> Scenario:
+    """Choose eta so that the last failure comes at `span` on average."""
+    if layout_of(model).family != WEIBULL or not options["failures"] or options["until"]:
+        raise ModelError("span= needs a Weibull baseline, failures=, and no until=.")
+    params = {name: value for name, value in params.items() if name != "alpha"} | {
+        "eta": span / options["failures"]
+    }
+    pilot = (
+        {**options, "systems": 2000}
+        if isinstance(options["covariates"], Mapping | None)
+        else options
+    )
+    for _ in range(8):
+        params["eta"] *= (
+            span / Scenario(model, params, **pilot).draw(np.random.SeedSequence(0))[0]._ends.mean()
+        )
+    return Scenario(model, params, **options)
+
+
+def _summarise(scenario: Scenario, drawn: runner.Replicates) -> pd.DataFrame:
+    true = reported(scenario.layout, scenario.theta[None]).iloc[0]
+    errors = reported(scenario.layout, drawn.values) - true
+    with np.errstate(all="ignore"):
+        squares = errors**2
+        columns = {
+            "true": true,
+            "mean": errors.mean() + true,
+            "bias": errors.mean(),
+            "std": errors.std(ddof=0),
+        }
+        columns |= {"mse": squares.mean(), "mse_error": squares.std(ddof=0) / len(errors) ** 0.5}
+        table = pd.DataFrame(columns).assign(
+            nmse=squares.mean() / true**2, replicates=len(errors), failed=drawn.failed
+        )
+    return table.rename_axis("parameter").reset_index()
+
+
+def estimation(
+    model: Model,
+    params: Params,
+    *,
+    systems: int = 1,
+    failures: int | None = None,
+    until: float | None = None,
+    start: float = 0.0,
+    pm: Policy = None,
+    covariates: Any = None,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    span: float | None = None,
+    replicates: int = 1000,
+    seed: Seed = None,
+    executor: Executor | None = None,
+    folder: runner.Folder = None,
+) -> Estimation:
+    """Simulate and refit many times; the design is given as to `simulate`.
+
+    `vary` maps parameters, or "systems", "failures" and "until", to values whose every combination
+    is studied. `span` sets eta in each so that the last failure comes at that time on average.
+    `executor` is any concurrent.futures executor. `folder` keeps results as they come, and a run
+    with the same settings resumes from it.
+    """
+    layout = layout_of(model)
+    grid = {name: np.ravel(values).tolist() for name, values in (vary or {}).items()}
+    for name, values in grid.items():
+        if name not in (allowed := (*layout.names, "eta", *_SIZES)) or not values:
+            raise ModelError(f"vary= takes lists of values for any of: {listing(allowed, 30)}.")
+    cells = list(itertools.product(*grid.values()))
+    design = {
+        "systems": systems,
+        "failures": failures,
+        "until": until,
+        "start": start,
+        "pm": pm,
+        "covariates": covariates,
+    }
+    scenarios = []
+    for cell in cells:
+        chosen = dict(zip(grid, cell))
+        options = design | {name: chosen.pop(name) for name in _SIZES if name in chosen}
+        true = {**params, **chosen}
+        scenarios.append(
+            Scenario(model, true, **options)
+            if span is None
+            else _spanning(model, true, require_positive("span", span), options)
+        )
+    results = runner.run(
+        [Reestimate(scenario) for scenario in scenarios],
+        replicates,
+        label="Estimation study",
+        seed=seed,
+        executor=executor,
+        folder=folder,
+        study=describe({"estimation": scenarios}),
+    )
+
+    names = scenarios[0].layout.names
+    tables = [
+        pd.DataFrame(
+            it.layout.values(drawn.values), pd.Index(drawn.numbers, name="replicate"), list(names)
+        )
+        for it, drawn in zip(scenarios, results)
+    ]
+    summaries = [_summarise(*pair) for pair in zip(scenarios, results)]
+    estimates, summary = tables[0], summaries[0]
+    if grid:
+        levels = [name if name in _SIZES else f"true_{name}" for name in grid]
+        estimates = pd.concat(tables, keys=cells, names=levels)
+        summary = (
+            pd.concat(summaries, keys=cells, names=list(grid))
+            .reset_index(list(grid))
+            .reset_index(drop=True)
+        )
+    notes = tuple(dict.fromkeys(note for drawn in results for note in drawn.notes()))
+    return Estimation(estimates, summary, tuple(grid), sum(it.failed for it in results), notes)

@@ -1,0 +1,198 @@
+"""What is lost when a covariate is read only now and then (the thesis, section 3.4)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats, kernel
+from vamlab.data.covariates import Covariates
+from vamlab.data.events import Events
+from vamlab.errors import ModelError, require_number, require_positive
+from vamlab.inference import runner
+from vamlab.inference.fitting import Fit, fit
+from vamlab.models.forward import exposure_over, time_to_exposure
+from vamlab.models.laws import RandomWalk
+from vamlab.models.layout import Params, layout_of
+from vamlab.models.model import Model
+from vamlab.models.present import present_states
+from vamlab.models.simulation import Scenario
+from vamlab.models.streams import Seed
+from vamlab.studies.description import describe
+from vamlab.studies.quality import reported
+
+INDICATORS = ("nmse", "mean_gap", "ks_mean", "ks_median", "ks_max")
+PERIODS = (0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 0.8, 1, 1.2, 1.5, 1.6, 2, 2.4, 3)
+# The thesis compares samples of 1,000 draws and scales their distance by this; we compare the laws.
+_KS_SCALE = math.sqrt(1000)
+_LEVELS = (np.arange(100) + 0.5) / 100
+
+
+@kernel
+def _waits(
+    family: int, theta: Floats, states: Floats, linear: Floats, amounts: Floats, out: Floats
+) -> None:
+    for system in range(len(states)):
+        for index in range(len(amounts)):
+            out[system, index] = time_to_exposure(
+                family, theta, states[system], linear[system], amounts[index]
+            )
+
+
+@kernel
+def _exposures(
+    family: int, theta: Floats, states: Floats, linear: Floats, waits: Floats, out: Floats
+) -> None:
+    for system in range(len(states)):
+        for index in range(waits.shape[1]):
+            out[system, index] = exposure_over(
+                family, theta, states[system], linear[system], waits[system, index]
+            )
+
+
+class _NextFailure:
+    """Each system's law of the next failure, its covariates keeping their last known values."""
+
+    def __init__(self, found: Fit) -> None:
+        present = present_states(found._engine(), found._theta)
+        self._arguments = found._layout.family, found._theta, present.states, present.linear
+        self.quantiles = np.empty((len(present.states), len(_LEVELS)))
+        _waits(*self._arguments, -np.log1p(-_LEVELS), self.quantiles)
+        if not np.isfinite(self.quantiles).all():
+            raise ModelError("Under the estimates a system may never fail again.")
+
+    def distance_from(self, other: _NextFailure) -> Floats:
+        exposures = np.empty(other.quantiles.shape)
+        _exposures(*self._arguments, other.quantiles, exposures)
+        return np.abs(-np.expm1(-exposures) - _LEVELS).max(axis=1)
+
+
+def _read_every(events: Events, period: float) -> Events:
+    counts = (events._ends // period).astype(np.int64) + 1
+    if counts.sum() > 5e6:
+        raise ModelError(
+            f"Reading every {period:g} makes millions of readings. Use longer periods."
+        )
+    system = np.repeat(np.arange(len(counts)), counts)
+    time = (np.arange(len(system)) - np.repeat(counts.cumsum() - counts, counts)) * period
+    table = events._covariates
+    values = table.at(table.names, system, time)
+    changed = (time == 0) | (values != np.roll(values, 1, axis=0)).any(axis=1)
+    return replace(
+        events, _covariates=Covariates(table.names, system[changed], time[changed], values[changed])
+    )
+
+
+@dataclass(frozen=True)
+class _Reread:
+    scenario: Scenario
+    periods: tuple[float, ...]
+
+    def __call__(self, seed: np.random.SeedSequence) -> Floats:
+        model, events = self.scenario.layout.model, self.scenario.draw(seed)[0]
+        reference, rows = _NextFailure(fit(model, events)), []
+        for period in self.periods:
+            law = _NextFailure(found := fit(model, _read_every(events, period)))
+            distances = _KS_SCALE * law.distance_from(reference)
+            gap = np.abs((law.quantiles - reference.quantiles).mean(axis=1)).mean()
+            readings = (events._ends // period).mean()
+            rows.append(
+                [
+                    readings,
+                    gap,
+                    distances.mean(),
+                    np.median(distances),
+                    distances.max(),
+                    *found._theta,
+                ]
+            )
+        return np.array(rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Readings:
+    """`indicators` has a row per period: readings per system, then the five indicators of error.
+
+    `standard_errors` gives their Monte Carlo errors, and `mse` that of each parameter's estimate.
+    """
+
+    indicators: pd.DataFrame
+    standard_errors: pd.DataFrame
+    mse: pd.DataFrame
+    failed: int
+    notes: tuple[str, ...]
+
+    def costs(self, error_cost: float, reading_cost: float = 1.0) -> pd.DataFrame:
+        """Return reading_cost x readings + error_cost x indicator, for each period and indicator."""
+        errors = require_number("error_cost", error_cost, 0) * self.indicators[list(INDICATORS)]
+        return errors.add(
+            require_number("reading_cost", reading_cost, 0) * self.indicators.readings, axis=0
+        )
+
+    def best_period(self, error_cost: float, reading_cost: float = 1.0) -> pd.Series:
+        """Return the period of lowest cost, by each indicator."""
+        return self.costs(error_cost, reading_cost).idxmin()
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(self.indicators), *self.notes])
+
+
+def covariate_readings(
+    model: Model,
+    params: Params,
+    *,
+    periods: Sequence[float] = PERIODS,
+    systems: int = 50,
+    failures: int = 20,
+    covariates: Mapping[str, Any] | None = None,
+    replicates: int = 1000,
+    seed: Seed = None,
+    executor: Executor | None = None,
+    folder: runner.Folder = None,
+) -> Readings:
+    """Fit simulated data with the covariates known in full, then read only once per period.
+
+    The indicators are the summed normalised MSE, and four distances between the two fits' laws of
+    each system's next failure: the gap between their means, and the mean, median and maximum over
+    systems of Kolmogorov-Smirnov's. Covariates default to a `RandomWalk`. See also `estimation`.
+    """
+    if layout_of(model).hidden or not model.covariates or not len(periods):
+        raise ModelError("This study needs periods, and a model with a covariate and without BP.")
+    laws = {**dict.fromkeys(model.covariates, RandomWalk()), **(covariates or {})}
+    scenario = Scenario(model, params, systems=systems, failures=failures, covariates=laws)
+    job = _Reread(scenario, tuple(require_positive("periods", period) for period in periods))
+    study = describe({"covariate_readings": job})
+    (drawn,) = runner.run(
+        [job],
+        replicates,
+        label="Readings study",
+        seed=seed,
+        executor=executor,
+        folder=folder,
+        study=study,
+    )
+
+    true = reported(scenario.layout, scenario.theta[None]).iloc[0]
+    counted = [name for name in true.index if true[name] and (name != "alpha" or "eta" not in true)]
+    tables, squares = {}, {}
+    for period, rows in zip(
+        job.periods, drawn.values.reshape(len(drawn.values), len(job.periods), -1).swapaxes(0, 1)
+    ):
+        errors = (reported(scenario.layout, rows[:, 5:]) - true) ** 2
+        tables[period] = pd.DataFrame(rows[:, :5], columns=["readings", *INDICATORS[1:]])
+        tables[period].insert(1, "nmse", (errors[counted] / true[counted] ** 2).sum(axis=1))
+        squares[period] = errors.mean()
+    grouped = pd.concat(tables, names=["period"]).groupby("period")
+    return Readings(
+        grouped.mean(),
+        grouped.sem(ddof=0),
+        pd.DataFrame(squares).T.rename_axis("period"),
+        drawn.failed,
+        tuple(drawn.notes()),
+    )

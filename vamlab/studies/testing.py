@@ -1,0 +1,96 @@
+"""The level and power of the goodness-of-fit tests (the thesis, algorithm 5.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats
+from vamlab.errors import DataError, ModelError, require_count, require_probability
+from vamlab.inference import runner
+from vamlab.inference.fitting import fit
+from vamlab.inference.goodness import NullReplicate, Rivals, checked_statistics
+from vamlab.models.layout import Params, layout_of
+from vamlab.models.model import Model
+from vamlab.models.simulation import Scenario
+from vamlab.models.streams import Seed, child
+from vamlab.progress import task
+from vamlab.studies.description import describe
+
+
+@dataclass(frozen=True)
+class _TestOnce:
+    scenario: Scenario
+    tested: Model
+    statistics: Sequence[str]
+    rivals: Rivals
+    replicates: int
+
+    def __call__(self, seed: np.random.SeedSequence) -> Floats:
+        null = NullReplicate(
+            fit(self.tested, self.scenario.draw(child(seed, 0))[0]), self.statistics, self.rivals
+        )
+        simulated = []
+        with task("Testing") as report:
+            for number in range(self.replicates):
+                report(number / self.replicates)
+                with suppress(DataError, ModelError):
+                    simulated.append(null(child(seed, 1, number)))
+        if not simulated:
+            raise ModelError("Every bootstrap replicate of a data set failed.")
+        return np.append(null.pvalues(np.array(simulated)), self.replicates - len(simulated))
+
+
+def power(
+    model: Model,
+    params: Params,
+    *,
+    tested: Model | None = None,
+    statistics: Sequence[str] = ("LR", "KS", "CvM", "AD"),
+    rivals: Rivals = None,
+    level: float = 0.05,
+    datasets: int = 400,
+    replicates: int = 99,
+    seed: Seed = None,
+    executor: Executor | None = None,
+    folder: runner.Folder = None,
+    **design: Any,
+) -> pd.DataFrame:
+    """Return how often each test rejects `tested` on data simulated from `model`.
+
+    By default `tested` is the true model, which gives the tests' actual level. `design` is as for
+    `simulate`. The columns are rejected, its standard_error, the datasets tested, those that
+    failed, and the failed_replicates within the others. See also `estimation`.
+    """
+    job = _TestOnce(
+        Scenario(model, params, **design),
+        layout_of(tested or model).model,
+        checked_statistics([statistics] if isinstance(statistics, str) else statistics),
+        rivals,
+        require_count("replicates", replicates),
+    )
+    require_probability("level", level)
+    require_count("datasets", datasets)
+    (drawn,) = runner.run(
+        [job],
+        datasets,
+        label="Power study",
+        seed=seed,
+        executor=executor,
+        folder=folder,
+        study=describe({"power": job}),
+    )
+    rejected, count = (drawn.values[:, :-1] <= level + 1e-12).mean(axis=0), len(drawn.values)
+    columns = {
+        "rejected": rejected,
+        "standard_error": np.sqrt(rejected * (1 - rejected) / count),
+        "datasets": count,
+    }
+    columns |= {"failed": drawn.failed, "failed_replicates": int(drawn.values[:, -1].sum())}
+    return pd.DataFrame(columns, pd.Index(job.statistics, name="statistic"))
