@@ -15,6 +15,7 @@ from vamlab.inference.curves import (
     efficiencies,
     expected_failures,
     intensity,
+    pm_intensity,
     reductions,
     residuals,
     virtual_age,
@@ -35,10 +36,12 @@ from vamlab.saving import load, save
 
 if TYPE_CHECKING:
     from vamlab import degradation, panels, planning, plots, studies
+    from vamlab.models.brown_proschan import BrownProschan
     from vamlab.panels import explore
 
 __version__ = "0.1.0"
 __all__ = [
+    "BrownProschan",
     "DataError",
     "Events",
     "Fit",
@@ -64,6 +67,7 @@ __all__ = [
     "panels",
     "planning",
     "plots",
+    "pm_intensity",
     "policies",
     "profile",
     "read_events",
@@ -79,8 +83,9 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Bokeh, ipywidgets and SciPy take seconds to import, so what needs them loads on first use.
-    if name == "explore":
-        return import_module("vamlab.panels").explore
+    homes = {"explore": "panels", "BrownProschan": "models.brown_proschan"}
+    if name in homes:
+        return getattr(import_module(f"vamlab.{homes[name]}"), name)
     if name in __all__:
         return import_module(f"vamlab.{name}")
     raise AttributeError(f"module 'vamlab' has no attribute {name!r}")

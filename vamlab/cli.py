@@ -137,19 +137,35 @@ def _fit(argv: Sequence[str]) -> None:
         help="as in rho_cm=-1:1",
     )
     add("--new-at-start", action="store_true", help="treat systems as new when recording began")
+    add(
+        "--pm-risk",
+        help="PM competes with failure: independent, proportional or langseth-lindqvist",
+    )
+    add("--separate-effects", action="store_true", help="maintenance acts on each risk separately")
+    add("--inspections", action="store_true", help="model whether each inspection leads to a PM")
+    add("--method", default="direct", help="direct (default), or em for BP")
     add("--json", action="store_true", help="print JSON with params, loglik and notes")
     add("--save", metavar="FILE", help="also save the analysis")
     arguments = parser.parse_args(argv)
 
+    timing = {
+        name: getattr(arguments, name) for name in ("pm_risk", "separate_effects", "inspections")
+    }
     model = vl.Model(
-        arguments.cm, _pm_effects(arguments.pm), arguments.baseline, arguments.covariate
+        arguments.cm, _pm_effects(arguments.pm), arguments.baseline, arguments.covariate, **timing
     )
     opened = _open(arguments.file, _reader_options(arguments))
     events = opened.events if isinstance(opened, vl.Fit) else opened
     for line in events.report.lines()[1:] if events.report else []:
         print(line, file=sys.stderr)
     events = events.new_at_start() if arguments.new_at_start else events
-    fit = vl.fit(model, events, fixed=dict(arguments.fixed), bounds=dict(arguments.bounds))
+    fit = vl.fit(
+        model,
+        events,
+        fixed=dict(arguments.fixed),
+        bounds=dict(arguments.bounds),
+        method=arguments.method,
+    )
     if arguments.save:
         vl.save(fit, arguments.save)
     if not arguments.json:

@@ -3,6 +3,8 @@
 import hashlib
 import inspect
 import logging
+import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -39,25 +41,27 @@ class _FirstUseNotice(event.Listener):
 event.register("numba:compile", _FirstUseNotice())
 
 
-def _fingerprint(function: Callable[..., Any]) -> str:
-    """Digest the function's file, and the files of the kernels that its module imports."""
-    module = function.__module__
+def _fingerprint(module: str) -> str:
+    """Digest a module's file and those it imports from; modules with kernels pass theirs on."""
     if module not in _fingerprints:
-        used = {
-            value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
-            for value in function.__globals__.values()
-        }
-        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-        for name in sorted(used & _fingerprints.keys(), key=str):
-            digest.update(_fingerprints[str(name)].encode())
+        source = _source(module)
+        digest = hashlib.sha256(source)
+        for package, names in re.findall(r"from (vamlab\S*) import (\([^)]*|.*)", source.decode()):
+            for name in [package, *(f"{package}.{it}" for it in re.findall(r"\w+", names))]:
+                if name in sys.modules:
+                    digest.update(_fingerprints.get(name, "").encode() or _source(name))
         _fingerprints[module] = digest.hexdigest()[:10]
     return _fingerprints[module]
+
+
+def _source(module: str) -> bytes:
+    return Path(inspect.getfile(sys.modules[module])).read_bytes()
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compile_lazily(function: Function) -> Function:
         # Numba checks a kernel's own file only, so after an upgrade it would keep stale callees.
-        function.__qualname__ += "_" + _fingerprint(function)
+        function.__qualname__ += "_" + _fingerprint(function.__module__)
         settings = {"fastmath": False, "_nrt": False, "no_cfunc_wrapper": True, **options}
         jit = numba.njit(cache=True, nogil=True, error_model="numpy", **settings)
         return cast(Function, jit(function))

@@ -15,6 +15,8 @@ import vamlab as vl
 from vamlab.errors import DataError
 
 _PACKAGE = Path(__file__).parent
+# The offline template, and a kernel that is sure to be this Python.
+JUPYTER_FILES = _PACKAGE / "jupyter"
 _LAUNCH = "VAMLAB_LAUNCH"
 
 
@@ -29,6 +31,14 @@ def warm_up() -> None:
     vl.efficiencies(fit)
     vl.intensity(fit, 9000)
     vl.forecast(fit, 100, replicates=2, seed=0)
+    vl.planning.next_pm(fit, vl.planning.threshold(fit, pm_cost=1, cm_cost=3, perfect_pm=True))
+    vl.planning.cost_rate(fit, pm_cost=1, cm_cost=3, period=1000)
+    vl.goodness_of_fit(
+        vl.fit(vl.Model(), vl.datasets.load("two_systems")), statistic="S1", replicates=1, seed=0
+    )
+    vl.degradation.life(
+        vl.degradation.fit(vl.degradation.Chain(), vl.degradation.simulated_seals())
+    )
 
 
 def launched() -> Any:
@@ -96,8 +106,7 @@ def serve(
     print("Starting vamlab…", flush=True)
     warm_up()
     os.environ[_LAUNCH] = json.dumps(launch)
-    # This folder holds the offline template, and a kernel that is sure to be this Python.
-    paths = [str(_PACKAGE / "jupyter"), os.environ.get("JUPYTER_PATH")]
+    paths = [str(JUPYTER_FILES), os.environ.get("JUPYTER_PATH")]
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, paths))
     name = (
         socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host

@@ -10,7 +10,7 @@ import numpy as np
 
 from vamlab.compiled import Ints
 from vamlab.data import values
-from vamlab.data.events import CM, END, PM, TYPES
+from vamlab.data.events import CM, PM, TYPES
 from vamlab.data.report import name_rows
 from vamlab.data.tables import Table
 from vamlab.data.vocabulary import TYPE_OF_WORD, plain
@@ -88,6 +88,6 @@ def _refuse_unknown(table: Table, names: Any, unknown: Any) -> None:
     ]
     raise DataError(
         f"Unknown type of event: {listing(places + codes[12:], 12)}. Say what each means, as in "
-        f"types={{{codes[0]!r}: 'CM'}} (or 'PM', {TYPES[END]!r}, 'ignore'), or skip such rows with "
+        f"types={{{codes[0]!r}: 'CM'}} (or 'PM', 'END', 'ignore'), or skip such rows with "
         "skip_unreadable=True."
     )

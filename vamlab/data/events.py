@@ -16,8 +16,8 @@ from vamlab.data.report import ReadReport
 from vamlab.errors import DataError, counted, listing
 
 # In the order they take at equal times.
-TYPES = ("NEW", "START", "CM", "PM", "END")
-NEW, START, CM, PM, END = range(len(TYPES))
+TYPES = ("NEW", "START", "CM", "PM", "INSPECTION", "END")
+NEW, START, CM, PM, INSPECTION, END = range(len(TYPES))
 NO_KIND = -1
 
 SECONDS_PER_UNIT = {
@@ -152,9 +152,9 @@ class Events:
             _origins=None if origins is None else origins + starts * self._unit_seconds,
         )
 
-    def _usual_period(self, kind: str | None = None) -> float | None:
+    def _usual_period(self, kind: str | None = None, inspections: bool = False) -> float | None:
         """The median time between PMs, of one kind or of any; None if there are none."""
-        pms = self._rows.take(self._rows.type == PM)
+        pms = self._rows.take(np.isin(self._rows.type, (PM, INSPECTION) if inspections else PM))
         if kind is not None:
             pms = pms.take(pms.kind == (self.kinds.index(kind) if kind in self.kinds else -2))
         gaps = np.diff(pms.time)[np.diff(pms.system) == 0]

@@ -48,7 +48,7 @@ def read_events(
 
     covariates: a second table, `system[,time],x1,...`.
     columns: the column for "system", "time", "type" or "kind"; None says that there is none.
-    types: what each code means: "CM", "PM", "PM:kind", "START", "END", "NEW" or "ignore".
+    types: what each code means: a type of event such as "CM", "PM:kind", or "ignore".
     origin: for dates, when systems were new: a date, one per system, or "first".
     end: the end of observation, if not in the log: a time, one per system, or "last".
     unit: the unit in which dates are counted (days by default), or the name of the ages' unit.

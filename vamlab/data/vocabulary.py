@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from vamlab.data.events import CM, END, NEW, PM, START
+from vamlab.data.events import CM, END, INSPECTION, NEW, PM, START
 
 
 def plain(word: object) -> str:
@@ -54,6 +54,7 @@ TYPE_WORDS = {
         "pm, mp, preventive, preventative, preventif, preventive maintenance, "
         "maintenance preventive"
     ),
+    INSPECTION: _set("inspection, inspected, visite"),
     START: _set("start, c, debut"),
     END: _set("end, t, censored, censoring, censor, suspension, fin, censure, censuree"),
     NEW: _set("new, commissioning, commissioned, installed, neuf, mise en service"),

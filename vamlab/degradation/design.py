@@ -73,6 +73,7 @@ class Design:
         )
         self.longest, self.steps = int(sizes.max()), len(step)
 
+        self.centre: Floats
         self.centre, spread = (
             (values.mean(0), values.std(0)) if self.steps else np.zeros((2, len(names)))
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from vamlab.degradation.design import Design
 from vamlab.degradation.inspections import Inspections
 from vamlab.errors import DataError, ModelError, require_choice
 from vamlab.inference import runner
+from vamlab.inference.fitting import result_html
 from vamlab.inference.intervals import critical_value
 from vamlab.inference.resampling import percentiles
 from vamlab.models.streams import Seed
@@ -89,8 +89,7 @@ class ChainFit:
         )
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f"<p><b>{escape(self._headline())}</b></p>{self.params.to_frame().to_html()}<ul>{notes}</ul>"
+        return result_html(self._headline(), self.params.to_frame(), self.notes)
 
 
 def count_parameters(standardised: Floats) -> int:

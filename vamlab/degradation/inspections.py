@@ -151,8 +151,8 @@ def read_inspections(
         found = join_distinct(found, steps)
         table.remarks += remarks
     order = np.lexsort((state, state == STILL_WORKING, time, system))
-    rows = (column[order].astype(np.int64) for column in (system, time, state, table.lines))
-    data = Inspections(systems, *rows, found, report=table.report())  # type: ignore[call-arg]
+    system, time, state, lines = np.array([system, time, state, table.lines], np.int64)[:, order]
+    data = Inspections(systems, system, time, state, lines, found, report=table.report())
     _check_histories(data)
     return data
 

@@ -63,7 +63,7 @@ def _evolve(start: Floats, chances: Floats) -> Floats:
 def _until_failed(
     start: Floats, chances_for: Callable[[int], Floats], least: int = 0
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the state probabilities, and the mean and median time to each state after the first."""
+    """Return the state probabilities, and the mean and median time to each later state."""
     steps = 1024
     while True:
         chances = chances_for(max(steps, least))
@@ -93,7 +93,8 @@ def life(
     """
     data = chain.data if isinstance(chain, ChainFit) else None
     if isinstance(chain, ChainFit):
-        chain, params = chain.chain, {**chain.params, **dict({} if params is None else params)}
+        params = {**chain.params, **dict({} if params is None else params)}
+        chain = chain.chain
     if not isinstance(chain, Chain) or params is None:
         raise ModelError("Give a fit, or a Chain and its parameters.")
     return life_along(chain, params, Paths(chain._names, data, scenario), steps)

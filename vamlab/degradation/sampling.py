@@ -43,7 +43,7 @@ def simulate(
     """Simulate units named 1, 2, ..., inspected `every` so many steps and followed `until` a step.
 
     Both may be given per unit. A unit found in state `replace_at` or worse leaves the study; by
-    default that is the last state before failure. `covariates` is a table as for `read_inspections`.
+    default that is the last state before failure. `covariates` is as for `read_inspections`.
     """
     if not isinstance(chain, Chain):
         raise ModelError("Expected a Chain and its parameters.")

@@ -93,9 +93,11 @@ class Paths:
             raise ModelError(f"Give scenario= a path for: {listing(missing)}.")
         self.given = given.keys()
         self.paths = {
-            name: _given(name, given[name]) if name in given else _smoothed_mean(data, name)
+            name: _smoothed_mean(data, name)
+            if data and name not in given
+            else _given(name, given[name])
             for name in needed
-        }  # type: ignore[arg-type]
+        }
 
     def matrix(self, steps: int, history: Callable[[str], Floats] | None = None) -> Floats:
         """A row per step. `history` gives a unit's own first values, from which the paths go on."""

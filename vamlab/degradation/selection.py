@@ -42,7 +42,7 @@ def _exhaustive(design: Design) -> Iterator[dict[str, Any]]:
             "covariates, or use the forward method."
         )
     value, found = fit_plain(design)
-    # Each entry is a maximum, with the gradient there in every slope. Bit k of its index is slope k.
+    # A maximum with its gradient in every slope; bit k of its index stands for slope k.
     maxima = [(value, found, design.evaluate(found)[1])]
     yield _row(_with(design, []), value, found)
     with task("Fitting every sub-model") as report:
@@ -65,11 +65,12 @@ def _forward(design: Design) -> Iterator[dict[str, Any]]:
     """Offer one more covariate to every transition, and keep it where its slope is not 0."""
     value, found = fit_plain(design)
     kept: list[Slope] = []
-    yield (best := _row(_with(design, kept), value, found) | {"step": 0, "added": ""})
+    best: dict[str, Any] = _row(_with(design, kept), value, found) | {"step": 0, "added": ""}
+    yield best
     with task("Forward selection") as report:
         for step in range(1, len(design.names) + 1):
             report(step / (len(design.names) + 1))
-            trials = []
+            trials: list[tuple[dict[str, Any], list[Slope], Floats]] = []
             for name in (name for name in design.names if name not in best["chain"]._names):
                 offered = kept + [
                     (transition, name) for transition in range(design.like.states - 1)

@@ -10,7 +10,6 @@ import numpy as np
 from vamlab.compiled import Floats
 from vamlab.inference.climb import EXPONENTIAL, HYPERBOLIC, STRAIGHT
 from vamlab.models import effects
-from vamlab.models.baselines import WEIBULL
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
 
@@ -47,6 +46,7 @@ SHAPES = {
     "shift": Shape(EXPONENTIAL, -_TINY, 1, (0, 100), 0.1, _SHIFTS, (True, False)),
     "rho": Shape(EXPONENTIAL, 1 + _TINY, -1, (0, 1), 0.5, _RHOS + _RHOS_NEAR_ONE, (True, True)),
     "p": Shape(STRAIGHT, 0, 1, (0, 1), 0.5, (0.04, 0.2, 0.45, 0.7, 0.92), (True, True)),
+    **dict.fromkeys(("q", "p0"), Shape(STRAIGHT, 0, 1, (0, 1), 0.5, (), (True, True))),
     "gamma": Shape(HYPERBOLIC, 0, 1, (-30, 30), 0, ()),
 }
 LOWEST_RHO = -10.0
@@ -124,7 +124,7 @@ def _build_axis(name: str, slot: int, kind: str, unit: float, asked: Range | Non
 def axis_for(engine: Engine, name: str, asked: Range | None = None) -> Axis:
     """Return the axis of a parameter. Its unit comes from the data, so that results scale."""
     layout, line, kind, unit = engine.layout, engine.timeline, role(name), 1.0
-    if kind == "beta" and layout.family != WEIBULL:
+    if kind == "beta" and not layout.is_shape(name):
         kind, unit = "rate", 1 / line.time.max()
     elif kind == "shift":
         unit = line.time.max()

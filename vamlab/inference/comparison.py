@@ -79,6 +79,12 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
     family = usual_family(events) if models is None else [layout_of(it).model for it in models]
     if not family:
         raise ModelError("models= is empty. Give at least one Model, or leave it out.")
+    if len(explained := dict.fromkeys(model._explains for model in family)) > 1:
+        raise ModelError(
+            f"These likelihoods are of different things ({'; '.join(explained)}), so "
+            "they cannot be "
+            "ranked together. Compare each group on its own."
+        )
     rows = []
     with task("Comparing models") as report:
         for index, model in enumerate(family):

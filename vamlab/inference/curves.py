@@ -5,25 +5,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vamlab.compiled import Floats
+from vamlab.compiled import Flags, Floats
 from vamlab.data.events import CM, PM, Events
 from vamlab.errors import ModelError, require_choice
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.models.engine import Engine, Path
 
 RENEWALS = ("unknown", "likely", "all")
+_QUADRATURE_POINTS = 1000
 
 
 def efficiencies(fit: Fit) -> pd.DataFrame:
     """Return, for each BP maintenance, the probability given all the data that it renewed.
 
-    The columns are system, time, type, probability and kind, and date if the log had dates.
+    The columns are system, time, type, probability and kind, and date if the log had dates. With
+    separate effects, probability_pm_risk is that of having renewed the PM risk.
     """
     engine, events = require_fit(fit)._engine(), fit.events
-    probability = engine.renewal_probabilities(fit._theta)[engine.timeline.position]
+    renewed = engine.renewal_probabilities(fit._theta)
+    probability = renewed[engine.timeline.position]
     hidden = ~np.isnan(probability)
     table = events._frame(events._rows.take(hidden))
     table.insert(3, "probability", probability[hidden])
+    if fit.model.separate_effects:
+        table["probability_pm_risk"] = renewed[engine.timeline.position + engine.pm_risk_offset][
+            hidden
+        ]
     return table
 
 
@@ -39,22 +46,42 @@ class Tracer:
             raise ModelError("times must be numbers: ages in the unit of the data.") from None
         if not (np.isfinite(self.times) & (self.times >= 0)).all():
             raise ModelError("times must be finite ages, 0 or more.")
-        self.engine = Engine.of(fit.model, self.events, self.times.ravel())
-        self._probes = self.engine.timeline.position[len(self.events) :].reshape(self.times.shape)
+        probes = self.times.ravel()
+        if fit.model.pm_risk:  # the two risks' integrals are told apart by quadrature
+            probes = np.append(probes, np.linspace(0, probes.max(initial=0), _QUADRATURE_POINTS))
+        self.engine = Engine.of(fit.model, self.events, probes)
+        position = self.engine.timeline.position[len(self.events) :]
+        self._probes = position[: self.times.size].reshape(self.times.shape)
 
-    def trace(self, theta: Floats, renewals: str = "unknown") -> Path:
-        """The intensity, age and cumulative intensity at the times."""
+    def trace(
+        self, theta: Floats, renewals: str = "unknown", outcomes: Flags | None = None
+    ) -> Path:
+        """The path at the times, its exposure cumulated. `outcomes` says which BPs renewed."""
         engine, layout = self.engine, self.engine.layout
-        if require_choice("renewals", renewals, RENEWALS) != "unknown" and layout.hidden:
-            chance = engine.renewal_probabilities(theta)
+        known = require_choice("renewals", renewals, RENEWALS) != "unknown" or outcomes is not None
+        if known and layout.hidden:
+            chance = (
+                engine.renewal_probabilities(theta)
+                if renewals == "likely"
+                else engine.renewal_chances(theta)
+            )
             renewed = (chance > 0.5) | (renewals == "all")
+            if outcomes is not None:
+                renewed[~np.isnan(chance)] = outcomes
             outcome = np.where(renewed, layout.as_new, layout.as_old)
             action = np.where(np.isnan(chance), engine.timeline.action, outcome)
             engine = Engine(layout, engine.timeline._replace(action=action))
         path = engine.path(theta)
-        return Path(
-            *(it[self._probes] for it in (path.intensity, path.age, path.exposure.cumsum()))
+        return Path(*(it[self._probes] for it in path._replace(exposure=path.exposure.cumsum())))
+
+
+def pm_intensity(fit: Fit, times: Any, *, system: object = None) -> Floats:
+    """Return the intensity of PM just before each of `times`, when PM is a competing risk."""
+    if not require_fit(fit).model.pm_risk:
+        raise ModelError(
+            "In this model PM is planned, and has no intensity. See Model(pm_risk=...)."
         )
+    return Tracer(fit, system, times).trace(fit._theta).pm_intensity
 
 
 def intensity(fit: Fit, times: Any, *, system: object = None, renewals: str = "unknown") -> Floats:

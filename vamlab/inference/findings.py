@@ -112,6 +112,8 @@ def findings(fit: Fit) -> list[str]:
     fit = require_fit(fit)._best
     gammas = [name for name in fit._free if role(name) == "gamma"]
     effects = [name for name in fit._free if role(name) in ("rho", "ratio", "p")]
+    if fit.model.separate_effects:
+        effects = [name for name in effects if not name.endswith("_on_pm")]
     wanted = [name for name in fit._free if name in ("beta", *effects, *gammas[:_MOST_COVARIATES])]
     intervals = {}
     with task("Confidence intervals") as report:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
@@ -14,8 +14,9 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import Events
-from vamlab.errors import DataError, ModelError
+from vamlab.errors import DataError, ModelError, require_choice
 from vamlab.inference.axes import Range
+from vamlab.inference.em import em_peaks
 from vamlab.inference.notes import write_notes
 from vamlab.inference.search import Peak, Search
 from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
@@ -106,8 +107,9 @@ class Fit:
 
     def _moved(self, values: Mapping[str, float], engine: Engine | None = None) -> Fit:
         theta = self._theta.copy()
-        if "alpha" in self._free:
-            theta[LOG_ALPHA] = np.nan
+        theta[[self._layout.slots[name] for name in self._layout.scales if name in self._free]] = (
+            np.nan
+        )
         theta[[self._layout.slots[name] for name in values]] = list(values.values())
         return replace(self, loglik=(engine or self._engine()).value(theta), _theta=theta)
 
@@ -152,7 +154,12 @@ class Fit:
     def _best_with(self, values: Mapping[str, float]) -> float:
         """The highest log-likelihood with some more parameters fixed, given as stored."""
         try:
-            return refit(self, self.events, self._constraints.fixing(values)).loglik
+            engine = self._engine()
+            # With much data the surface is smooth, and scanning it again would only cost time.
+            near = [it for it in self._peaks if it.value > self._peaks[0].value - 10][:3]
+            large = self.events.n_failures > 100 or engine.layout.variant
+            starts = near if large and not (self._unbounded or engine.layout.on_intensity) else None
+            return maximise(engine, self.events, self._constraints.fixing(values), starts).loglik
         except ModelError:
             return -math.inf
 
@@ -174,8 +181,13 @@ class Fit:
         return "\n".join([self._headline(), *table, *notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f"<p><b>{escape(self._headline())}</b></p>{self._table().to_html()}<ul>{notes}</ul>"
+        return result_html(self._headline(), self._table(), self.notes)
+
+
+def result_html(headline: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
+    """How a fit is displayed in a notebook."""
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return f"<p><b>{escape(headline)}</b></p>{table.to_html()}<ul>{items}</ul>"
 
 
 def _index(model: Model) -> pd.Index:
@@ -205,8 +217,14 @@ def _without_information(engine: Engine, names: list[str]) -> list[str]:
     return silent
 
 
-def maximise(engine: Engine, events: Events, constraints: Constraints) -> Fit:
-    """Fit the engine's model to its events."""
+def maximise(
+    engine: Engine,
+    events: Events,
+    constraints: Constraints,
+    starts: Sequence[Peak] | None = None,
+    by_em: bool = False,
+) -> Fit:
+    """Fit the engine's model to its events: globally, by EM, or from given starts."""
     layout, fixed, ranges = engine.layout, constraints.fixed, dict(constraints.ranges)
     theta = layout.blank.copy()
     for name, value in fixed.items():
@@ -228,12 +246,18 @@ def maximise(engine: Engine, events: Events, constraints: Constraints) -> Fit:
         free.remove(name)
         allowed = ranges.get(name, (-np.inf, np.inf))
         theta[layout.slots[name]] = np.clip(_NEUTRAL[role(name)], *allowed)
-    if "alpha" in fixed:
-        ranges["alpha"] = fixed["alpha"], fixed["alpha"]
+    if layout.model.pm_risk and not events.n_pms:
+        raise ModelError(
+            "There is no PM in the data, so its risk cannot be estimated. Use planned PM."
+        )
+    ranges |= {name: (fixed[name], fixed[name]) for name in layout.scales if name in fixed}
 
     search = Search(engine, theta, tuple(free), ranges)
     unbounded = search.is_unbounded()
-    peaks = tuple(search.peaks(unbounded))
+    if by_em:
+        peaks = tuple(em_peaks(search, unbounded))
+    else:
+        peaks = tuple(search.peaks_near(starts or ()) or search.peaks(unbounded))
     if not peaks:
         raise ModelError(
             "No allowed parameters give these data a finite likelihood. Loosen fixed= or bounds=, "
@@ -246,20 +270,27 @@ def maximise(engine: Engine, events: Events, constraints: Constraints) -> Fit:
 
 
 def fit(
-    model: Model, events: Events, *, fixed: Params | None = None, bounds: Bounds | None = None
+    model: Model,
+    events: Events,
+    *,
+    fixed: Params | None = None,
+    bounds: Bounds | None = None,
+    method: str = "direct",
 ) -> Fit:
     """Find the global maximum of the likelihood; no starting values are needed.
 
     `fixed` holds parameters at given values, possibly all of them. `bounds` maps a parameter to
-    (low, high), with None for no limit; `{"rho_cm": (-1, 1)}` allows harmful repairs.
+    (low, high), with None for no limit; `{"rho_cm": (-1, 1)}` allows harmful repairs. For BP,
+    `method="em"` uses expectation-maximisation from several starts; it is slower.
     """
+    by_em = require_choice("method", str(method).lower(), ("direct", "em")) == "em"
     engine = Engine.of(model, events)
-    return maximise(engine, events, Constraints.parse(engine.layout, fixed, bounds))
+    return maximise(engine, events, Constraints.parse(engine.layout, fixed, bounds), by_em=by_em)
 
 
-def refit(like: Fit, events: Events, constraints: Constraints | None = None) -> Fit:
-    """Fit the model of `like` again, under its own constraints unless others are given."""
-    return maximise(Engine.of(like.model, events), events, constraints or like._constraints)
+def refit(like: Fit, events: Events) -> Fit:
+    """Fit the model of `like` to other events, under the same constraints."""
+    return maximise(Engine.of(like.model, events), events, like._constraints)
 
 
 def require_fit(value: object) -> Fit:

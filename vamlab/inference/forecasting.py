@@ -16,6 +16,7 @@ from vamlab.inference.resampling import Bootstrap, percentiles, plausible_thetas
 from vamlab.models import histories, streams
 from vamlab.models.engine import Engine
 from vamlab.models.histories import DONE, SYSTEM, TIME, Fleet
+from vamlab.models.joint import HORIZON
 from vamlab.models.policies import Policy, compile_policy
 from vamlab.models.present import present_states
 from vamlab.models.simulation import run_fleet
@@ -64,7 +65,8 @@ class Forecast:
 def last_maintenance(engine: Engine, action: int) -> Floats:
     """When each system last had this action; 0 if it never did."""
     line = engine.timeline
-    return np.maximum.reduceat(np.where(line.action == action, line.time, 0), line.offsets[:-1])
+    done = line.pm_terms[HORIZON] > 0 if engine.layout.model.inspections else line.action == action
+    return np.maximum.reduceat(np.where(done, line.time, 0), line.offsets[:-1])
 
 
 def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) -> Fleet:
@@ -73,7 +75,7 @@ def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) ->
     size, periodic = len(events.systems), triggers[:, histories.TRIGGER] == histories.PERIODIC
     times, kinds = [np.tile(dates, (size, 1))], [actions]
     for _, period, first, action in triggers[periodic]:
-        if (count := int(horizon / period) + 1) * size > _MOST_PLANNED:
+        if (count := int(horizon / period) + 2) * size > _MOST_PLANNED:
             raise ModelError(
                 "That is millions of PMs. Lengthen the period, or shorten the horizon."
             )
@@ -111,9 +113,9 @@ def _simulate_futures(
             report(first / len(counts))
             systems = np.arange(first, min(first + _RUNS_AT_ONCE, len(counts))) % size
             key = streams.key_of(streams.child(seed, first))
-            record = run_fleet(
-                engine.layout, theta, fleet, key, systems, present.draw(systems, random)
-            )
+            risks = range(1 + engine.layout.model.separate_effects)
+            states = np.hstack([present.draw(systems + risk * size, random) for risk in risks])
+            record = run_fleet(engine.layout, theta, fleet, key, systems, states)
             record = record[record[:, DONE] == FAILURE]
             run = record[:, SYSTEM].astype(np.int64)
             step = np.minimum(record[:, TIME] * (_STEPS / horizon), _STEPS - 1).astype(np.int64)
@@ -181,7 +183,11 @@ def forecast(
     if not counts:
         raise problems[0]
 
-    notes = ["No further PM is assumed."] if pm is None and events.n_pms else []
+    notes = (
+        ["No further PM is assumed."]
+        if pm is None and events.n_pms and not fit.model.pm_risk
+        else []
+    )
     if problems:
         notes.append(
             f"{len(problems)} of {len(thetas)} parameter draws were left out. {problems[0]}"

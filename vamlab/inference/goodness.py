@@ -53,6 +53,10 @@ def choose_rivals(model: Model, events: Events, rivals: Rivals) -> tuple[Model, 
     given = [rivals] if isinstance(rivals, Model | str) else rivals
     models = (replace(model, cm=it) if isinstance(it, str) else layout_of(it).model for it in given)
     chosen = dict.fromkeys(it._adapted_to(events) for it in models)
+    if any(it._explains != model._explains for it in chosen):
+        raise ModelError(
+            f"This model's likelihood is of {model._explains}; so must its rivals' be."
+        )
     if not (others := tuple(it for it in chosen if it != model)):
         raise ModelError("The likelihood ratio needs a rival other than the model itself.")
     return others

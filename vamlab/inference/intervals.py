@@ -16,7 +16,7 @@ import pandas as pd
 from vamlab.compiled import Floats
 from vamlab.errors import require_choice, require_probability
 from vamlab.inference.axes import Axis, Range, axis_for
-from vamlab.inference.climb import STRAIGHT
+from vamlab.inference.climb import HYPERBOLIC, STRAIGHT
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.resampling import bootstrap, percentiles
 from vamlab.models.baselines import LOG_ALPHA
@@ -49,13 +49,12 @@ def critical_value(level: float) -> float:
 
 def _axis(fit: Fit, name: str) -> Axis:
     asked = fit._constraints.ranges.get(name)
-    if name != "alpha":
+    if role(name) != "alpha":
         return axis_for(fit._engine(), name, asked)
-    low, high = np.clip(
-        asked or (-np.inf, np.inf), *(fit._theta[LOG_ALPHA] + np.array([-3e3, 3e3]))
-    )
+    slot = fit._layout.slots[name]
+    low, high = np.clip(asked or (-np.inf, np.inf), *(fit._theta[slot] + np.array([-3e3, 3e3])))
     limits = tuple(end for end in (low, high) if end not in (asked or ()))
-    return Axis(LOG_ALPHA, STRAIGHT, 0.0, 1.0, low, high, low, high, name, 0.0, (), limits)
+    return Axis(slot, STRAIGHT, 0.0, 1.0, low, high, low, high, name, 0.0, (), limits)
 
 
 def _shown(fit: Fit, axis: Axis, z: float) -> float:
@@ -175,7 +174,7 @@ def wald_intervals(fit: Fit, level: float) -> dict[str, Interval]:
         value = fit._peaks[0].theta[axis.slot]
         z, reach = float(axis.coordinate(value)), critical * spread * np.array([-1, 1])
         ends = z + reach
-        if role(axis.name) in ("rho", "shift", "gamma") or min(axis.at_low, axis.at_high) < 0:
+        if role(axis.name) in ("rho", "shift", "gamma") or axis.curve == HYPERBOLIC:
             slope = (axis.value(np.array(z + 1e-6)) - value) / 1e-6
             least, most = sorted((axis.at_low, axis.at_high))
             ends = axis.coordinate(np.clip(value + slope * reach, least, most))

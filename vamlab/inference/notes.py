@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vamlab.errors import listing
+from vamlab.data.events import INSPECTION
+from vamlab.errors import counted, listing
 from vamlab.inference.axes import Axis, axis_for
 from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
 from vamlab.models.engine import Engine
@@ -25,6 +26,8 @@ _MEANING_OF_ENDS = {
     ("rho", 1.0): "the maintenance does all that this effect allows",
     ("p", 0.0): "the data suggest that it never renews the system",
     ("p", 1.0): "the data suggest that it always renews the system",
+    ("p0", 0.0): "every inspection led to a PM",
+    ("p0", 1.0): "no inspection led to a PM",
     ("shift", 0.0): "the plain Weibull baseline fits as well",
 }
 _CAUSE_OF_RUNAWAY = {
@@ -49,19 +52,27 @@ def write_notes(fit: Fit) -> Iterator[str]:
         if name not in fit._free and name not in fit._constraints.fixed:
             yield _held_note(fit, name)
     for name in fit._free:
-        if name != "alpha":
+        if name not in layout.scales:
             yield from _edge_notes(
                 fit, engine, axis_for(engine, name, fit._constraints.ranges.get(name))
             )
     if np.isclose(fit._theta[LOG_ALPHA], fit._constraints.ranges.get("alpha", ())).any():
         yield "alpha is on a bound that you set; the likelihood is higher beyond it."
+    if not fit.model.inspections and (
+        ignored := np.count_nonzero(fit.events._rows.type == INSPECTION)
+    ):
+        yield (
+            f"This model ignores the log's {counted(int(ignored), 'INSPECTION row')}. "
+            "Model(inspections=True) uses them."
+        )
     yield from _rival_notes(fit)
     yield from _ageing_notes(fit)
     if fit._free and fit.events.n_failures < 2 * len(fit._free):
         yield (
-            f"There are only {fit.events.n_failures} failures for {len(fit._free)} parameters, so "
+            f"With {counted(fit.events.n_failures, 'failure')} for "
+            f"{counted(len(fit._free), 'parameter')}, "
             "the estimates mean little. Pool similar systems, or fix some parameters."
-        ).replace("are only 1 failures", "is only 1 failure")
+        )
     if abs(fit._theta[LOG_ALPHA]) > 700:
         yield (
             f"alpha is exp({fit._theta[LOG_ALPHA]:.6g}), beyond what a float can show. The fit is "
@@ -113,7 +124,12 @@ def _ageing_notes(fit: Fit) -> Iterator[str]:
     layout = fit._layout
     of_age = ("p",) if layout.on_intensity else ("rho", "p")
     affected = [name for name in fit._free if role(name) in of_age]
-    if not affected:
+    if fit.model.pm_risk == "independent":
+        # The PM risk ages too, and informs on every effect that acts on it.
+        affected = [
+            name for name in affected if fit.model.separate_effects and not name.endswith("_on_pm")
+        ]
+    if not affected or fit.model.pm_risk == "langseth-lindqvist":
         return
     ageless = 1.0 if layout.family == WEIBULL else 0.0
     if "beta" in fit._free:

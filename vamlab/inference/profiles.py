@@ -9,7 +9,6 @@ import pandas as pd
 from vamlab.compiled import Floats
 from vamlab.errors import ModelError
 from vamlab.inference.fitting import Fit, require_fit
-from vamlab.models.baselines import LOG_ALPHA
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
 
@@ -38,7 +37,7 @@ def grid_values(engine: Engine, theta: Floats, axes: Mapping[str, Floats]) -> Fl
     order = sorted(axes, key=lambda name: (role(name) not in ("rho", "ratio"), role(name) == "p"))
     meshes = np.meshgrid(*(axes[name] for name in order), indexing="ij")
     thetas = np.tile(theta, (meshes[0].size, 1))
-    thetas[:, LOG_ALPHA] = np.nan
+    thetas[:, [engine.layout.slots[name] for name in engine.layout.scales]] = np.nan
     for name, mesh in zip(order, meshes):
         thetas[:, engine.layout.slots[name]] = (
             np.log(mesh) if role(name) == "alpha" else mesh

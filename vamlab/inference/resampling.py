@@ -33,7 +33,7 @@ class Resampler:
         fit, original = self.fit, self.fit.events
         record = run_fleet(fit._layout, fit._theta, self.fleet, key_of(seed))
         events = events_from(fit._layout, self.fleet, record, original._covariates)
-        if not original.kinds:
+        if not original.kinds or fit._layout.variant:
             return events
         # A rival model may tell apart the kinds of PM that this one pools.
         rows = events._rows

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,12 +15,14 @@ from vamlab.inference.scan import BLOCKED, COORDINATES, VALUE, scan
 from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
-from vamlab.models.segments import HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA
+from vamlab.models.segments import LOWEST_LOG_ALPHA
 from vamlab.progress import run_kernel
 
 # From the cheapest parameter to change to the dearest.
 _COST_ORDER = ("gamma", "p", "beta", "shift", "ratio", "rho")
+_CONCAVE = ("gamma", "q", "p0")
 _MOST_INNER_GAMMAS = 4
+_SCAN_NANOSECONDS = 1e8
 _SMALL_TIMELINE = 150
 _SAME_HEIGHT = 1e-5
 
@@ -54,7 +56,7 @@ def _padded(grids: list[Floats]) -> tuple[Floats, Ints]:
 
 @lru_cache(maxsize=256)
 def _plan(axes: tuple[Axis, ...], concave_beta: bool, density: float, most_nodes: int) -> Plan:
-    gammas = [axis for axis in axes if role(axis.name) == "gamma"]
+    gammas = [axis for axis in axes if role(axis.name) in _CONCAVE]
     beta = [axis for axis in axes if axis.name == "beta" and concave_beta]
     outer = [axis for axis in axes if axis not in gammas + beta]
     outer.sort(key=lambda axis: _COST_ORDER.index(role(axis.name)))
@@ -83,17 +85,23 @@ class Search:
     ) -> None:
         self.engine, self.theta, self.free, self.ranges = engine, theta, free, ranges
         layout = engine.layout
-        self.alpha_range = ranges.get("alpha", (-np.inf, np.inf))
-        axes = tuple(axis_for(engine, name, ranges.get(name)) for name in free if name != "alpha")
-        concave_beta = not (layout.hidden or layout.on_intensity or "alpha" in ranges)
-        self.node_cost = (engine.size + 50) * (150 if layout.hidden else 40)
+        self.scale_ranges = [0.0] * 4
+        self.scale_ranges[: 2 * len(layout.scales)] = [
+            end for name in layout.scales for end in ranges.get(name, (-np.inf, np.inf))
+        ]
+        axes = tuple(
+            axis_for(engine, name, ranges.get(name)) for name in free if name not in layout.scales
+        )
+        concave_beta = not (layout.sums_branches or layout.on_intensity or "alpha" in ranges)
+        has_inner = concave_beta or any(role(name) in _CONCAVE for name in free)
+        self.node_cost = engine.cost * (8 if has_inner else 1)
         small = len(engine.timeline.time) < _SMALL_TIMELINE
-        most_nodes = min(max(int(2e8 / self.node_cost), 40), 5000)
+        most_nodes = min(max(int(_SCAN_NANOSECONDS / self.node_cost), 40), 5000)
         self.plan = _plan(axes, concave_beta, 2.0 if small else 1.0, most_nodes)
         self.most_peaks = 16 if small else 6 if self.node_cost < 1e6 else 3
 
     def _bound_alpha(self) -> None:
-        self.engine.problem.scalars[LOWEST_LOG_ALPHA : HIGHEST_LOG_ALPHA + 1] = self.alpha_range
+        self.engine.problem.scalars[LOWEST_LOG_ALPHA:] = self.scale_ranges
 
     def _scan(self, start: Floats, nodes: Floats, counts: Ints) -> list[Floats]:
         self._bound_alpha()
@@ -187,16 +195,32 @@ class Search:
             self._scan_lines(rows)
         if unbounded:
             rows = [row for row in rows if not self._is_singular(self._peak(row).theta)]
+        rows = self._widened(rows)
+        if not unbounded and any(row[BLOCKED] for row in rows):
+            rows = self._distinct([self._slide_along_wall(r) if r[BLOCKED] else r for r in rows])
+        peaks = [self._peak(row) for row in rows]
+        return peaks or (self._peaks_without_infant_failures() if unbounded else [])
+
+    def peaks_near(self, starts: Sequence[Peak]) -> list[Peak]:
+        """Climb from known peaks only, which is far cheaper than a scan."""
+        rows = []
+        for start in starts:
+            z = [
+                np.clip(axis.coordinate(start.theta[axis.slot]), axis.low, axis.high)
+                for axis in self.plan.axes
+            ]
+            rows += self._climb_from(np.array(z, float))
+        return [self._peak(row) for row in self._widened(rows)]
+
+    def _widened(self, rows: list[Floats]) -> list[Floats]:
+        """Climb again, following more branches, until none that matters is cut off."""
         rows = self._distinct(rows)
         while rows and self.engine.widen(self._peak(rows[0]).theta):
             contenders = [row for row in rows if row[VALUE] > rows[0][VALUE] - 20]
             rows = self._distinct(
                 [new for row in contenders for new in self._climb_from(self._z(row))]
             )
-        if not unbounded and any(row[BLOCKED] for row in rows):
-            rows = self._distinct([self._slide_along_wall(r) if r[BLOCKED] else r for r in rows])
-        peaks = [self._peak(row) for row in rows]
-        return peaks or (self._peaks_without_infant_failures() if unbounded else [])
+        return rows
 
     def _peaks_without_infant_failures(self) -> list[Peak]:
         """The best point with beta >= 1, for when every slope leads to infinity."""

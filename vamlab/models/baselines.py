@@ -13,8 +13,9 @@ WEIBULL, LOGLINEAR = 0, 1
 BASELINES = {"weibull": WEIBULL, "loglinear": LOGLINEAR, "weibull3": WEIBULL}
 
 # Slots of the parameter vector. The effects' slots follow, then the covariates'.
-LOG_ALPHA, BETA, SHIFT = 0, 1, 2
-BASELINE_SLOTS = 3
+# The last three belong to models in which PM is random; Q holds their q or p0.
+LOG_ALPHA, BETA, SHIFT, LOG_ALPHA_PM, BETA_PM, Q = range(6)
+BASELINE_SLOTS = 6
 
 
 @inlined_kernel

@@ -10,7 +10,7 @@ import numpy as np
 from vamlab.compiled import Floats, Ints
 from vamlab.data.events import Events
 from vamlab.errors import ModelError
-from vamlab.models import effects, likelihood, renewals, segments
+from vamlab.models import effects, joint, likelihood, renewals, segments, variants
 from vamlab.models.baselines import LOG_ALPHA
 from vamlab.models.layout import Layout, Params, layout_of
 from vamlab.models.model import Model
@@ -21,6 +21,12 @@ _FIRST_WINDOW = 24
 _ALWAYS_EXACT_SEGMENTS = 100_000
 _MOST_SEGMENTS = 16_000_000
 _NEGLIGIBLE_BRANCH = 1e-13
+_COST_PER_SEGMENT = {
+    variants.INDEPENDENT: 400,
+    variants.PROPORTIONAL: 250,
+    variants.LANGSETH_LINDQVIST: 1500,
+    variants.INSPECTIONS: 400,
+}
 
 
 class Path(NamedTuple):
@@ -29,6 +35,7 @@ class Path(NamedTuple):
     intensity: Floats
     age: Floats
     exposure: Floats  # the integral of the intensity since the previous row
+    pm_intensity: Floats  # 0 unless PM is a competing risk
 
 
 class Engine:
@@ -63,19 +70,33 @@ class Engine:
         self.size = size
         table = np.empty((segments.LOG_EVENT + 1, size))
         segments.mark_segments(branches, line.failed, line.observed, table)
+        extra = np.zeros((joint.EXTRA_ROWS, size if layout.variant else 0))
+        scalars = np.zeros(segments.HIGHEST_LOG_ALPHA_PM + 1)
+        scalars[segments.FAILURES], scalars[segments.FEASIBLE] = np.count_nonzero(line.failed), 1
+        if layout.variant:
+            first, stop, offset = branches[
+                :, [segments.FIRST_ROW, segments.STOP_ROW, segments.FIRST_SEGMENT]
+            ].T
+            extra[:3] = line.pm_terms[:, np.arange(size) + np.repeat(first - offset, stop - first)]
+            scalars[segments.PMS] = line.pm_terms[joint.IS_PM].sum()
+        # Roughly, in nanoseconds, what one evaluation costs with alpha maximised.
+        self.cost = (size + 50) * _COST_PER_SEGMENT.get(layout.variant, 150 if layout.hidden else 5)
         self.problem = segments.Problem(
             layout.family,
+            layout.variant,
             layout.rules,
             line.duration,
             line.action,
             line.covariates,
             branches,
             table,
-            np.empty((len(line.time) if layout.hidden else 0, renewals.ARRIVAL_COLUMNS)),
+            extra,
+            np.empty((len(line.time) if layout.sums_branches else 0, renewals.ARRIVAL_COLUMNS)),
             np.empty((likelihood.MOST_ALPHA_PROBES, 3)),
             np.empty(layout.state_size),
+            np.empty(layout.state_size),
             np.full(len(layout.blank), np.nan),
-            np.array([np.count_nonzero(line.failed), 0.0, 1.0, -np.inf, np.inf]),
+            scalars,
         )
 
     def values(self, thetas: Floats, label: str = "Evaluating the likelihood") -> Floats:
@@ -84,7 +105,7 @@ class Engine:
         run_kernel(
             label,
             lambda control: likelihood.evaluate_each(self.problem, thetas, values, control),
-            long=len(thetas) * self.size * (30 if self.layout.hidden else 1) > 1e8,
+            long=len(thetas) * self.cost > 5e8,
         )
         return values
 
@@ -121,7 +142,7 @@ class Engine:
             raise ModelError(
                 "With these parameters ARI makes the intensity negative. Raise beta or lower rho."
             )
-        if self.layout.hidden and not math.isfinite(value):
+        if self.layout.sums_branches and not math.isfinite(value):
             raise ModelError(
                 "The likelihood is zero or infinite at these parameters, so the hidden renewals "
                 "have no probabilities. Try other values, or merge failures at the same time."
@@ -148,21 +169,55 @@ class Engine:
         with np.errstate(over="ignore"):
             rate = np.exp(table[segments.LOG_RATE] + theta[LOG_ALPHA])
         exposure = self._exposures(theta)
-        if not self.layout.hidden:
-            return Path(rate, table[segments.END_AGE].copy(), exposure)
+        if not self.layout.sums_branches:
+            return Path(rate, table[segments.END_AGE].copy(), exposure, np.zeros(self.size))
         entering, rows, _ = self._entry_weights(theta)
-        before, _ = self._normalise(entering, rows)
+        before, first_share = self._normalise(entering, rows)
         after, share = self._normalise(entering - exposure, rows)
-        return Path(
-            np.bincount(rows, share * np.where(share > 0, rate, 0)),
-            np.bincount(rows, share * table[segments.END_AGE]),
-            np.maximum(before - after, 0),
+
+        def mean(values: Floats, share: Floats = share) -> Floats:
+            return np.bincount(rows, share * np.where(share > 0, values, 0))
+
+        path = Path(
+            mean(rate), mean(table[segments.END_AGE]), np.maximum(before - after, 0), 0 * after
         )
+        if not self.layout.model.pm_risk:
+            return path
+        # What survival gives is the two risks together; split it by the trapezoidal rule.
+        extra, halfway = self.problem.extra, first_share + share
+        own = mean(extra[joint.FAILURE_EXPOSURE], halfway) / mean(exposure, halfway).clip(1e-300)
+        with np.errstate(over="ignore"):
+            pm_rate = mean(np.exp(extra[joint.LOG_PM_RATE]))
+        return path._replace(
+            exposure=path.exposure * own, pm_intensity=np.roll(pm_rate, self.pm_risk_offset)
+        )
+
+    @property
+    def pm_risk_offset(self) -> int:
+        """The distance from a row to its twin for the PM risk; 0 unless effects are separate."""
+        return len(self.timeline.time) // 2 if self.layout.model.separate_effects else 0
+
+    def branch_probabilities(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Given all the data: each segment's probability of being the true one, and each row's
+        of having renewed."""
+        renewed, line = self.renewal_probabilities(theta), self.timeline
+        weights, rows, _ = self._entry_weights(theta)
+        arrivals, chances = self.problem.arrivals, self.renewal_chances(theta)
+        last = np.repeat(line.offsets[1:] - 1, np.diff(line.offsets))
+        total = arrivals[last, renewals.TOP] + np.log(arrivals[last, renewals.MASS])
+        with np.errstate(divide="ignore"):
+            onward = np.where(chances > 0, np.log(chances) + arrivals[:, renewals.FUTURE], -np.inf)
+        onward[line.offsets[1:] - 1] = 0
+        weights += self.problem.segments[segments.LOG_EVENT] - self._exposures(theta)
+        # A segment is the true one if its branch is the true one until that row or a later one.
+        later = np.append(np.exp(weights + (onward - total)[rows])[::-1].cumsum()[::-1], 0)
+        starts = np.append(self.problem.branches[:, segments.FIRST_SEGMENT], self.size)
+        return (later[:-1] - np.repeat(later[starts[1:]], np.diff(starts))).clip(0), renewed
 
     def shares_after_events(self, theta: Floats) -> Floats:
         """Each segment's probability among those of its row, given the events up to that row."""
         self._settle(theta)
-        if not self.layout.hidden:
+        if not self.layout.sums_branches:
             return np.ones(self.size)
         weights, rows, _ = self._entry_weights(theta)
         table = self.problem.segments

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 from vamlab.compiled import Floats, Ints, kernel
 from vamlab.models import effects, streams
-from vamlab.models.effects import AGE, HIDDEN, OFFSET, SPEED, P, slot
+from vamlab.models.effects import AGE, OFFSET, SPEED
 from vamlab.models.forward import (
-    apply_action,
     exposure_over,
     intensity_after,
     time_to_exposure,
     time_to_intensity,
 )
+from vamlab.models.random_pm import maintain_at_random, next_alert, skips_pm
 from vamlab.models.timeline import FAILURE, NO_ACTION
+from vamlab.models.variants import INSPECTIONS, LANGSETH_LINDQVIST, PLANNED, PM_ACTION
 
 # Columns of `limits`.
 BEGIN, RECORD_FROM, UNTIL, FAILURES_WANTED = range(4)
@@ -28,7 +29,8 @@ COMPLETE, FULL, EXPLODED, PM_REPEATS, NEVER_FAILS, NEGATIVE = range(6)
 MOST_EVENTS = 2_000_000
 _MOST_STRETCHES = 100_000_000
 _MOST_AT_ONE_TIME = 30
-_STEP, _TICK = -2, -3
+# Beside the actions: an inspection that led to no PM, a covariate's step, and a tick.
+INSPECTED, _STEP, _TICK = -2, -3, -4
 
 
 class Fleet(NamedTuple):
@@ -43,6 +45,18 @@ class Fleet(NamedTuple):
     step_linear: Floats  # gamma . x from each step on
     triggers: Floats  # PM rules that hold for every system
     tick: float  # above 0, failures occur only at its multiples
+
+
+class Risks(NamedTuple):
+    """A model with its parameters. The PM risk, if there is one, has a baseline of its own."""
+
+    family: int
+    rules: Ints
+    theta: Floats
+    variant: int
+    separate: bool
+    pm_family: int
+    pm_theta: Floats
 
 
 @kernel
@@ -67,19 +81,30 @@ def _trigger_time(
 
 
 @kernel
+def _until_next_date(fleet: Fleet, system: int, date: int) -> float:
+    """As in the likelihood, the last date is taken to be followed by a gap like its own."""
+    if date + 1 < fleet.date_offsets[system + 1]:
+        return fleet.dates[date + 1] - fleet.dates[date]
+    return fleet.dates[date] - (fleet.dates[date - 1] if date > fleet.date_offsets[system] else 0.0)
+
+
+@kernel
 def _live(
-    family: int,
-    rules: Ints,
-    theta: Floats,
+    risks: Risks,
     fleet: Fleet,
     system: int,
     key: int,
     state: Floats,
+    second: Floats,
     fired: Floats,
     record: Floats,
     used: int,
 ) -> tuple[int, int]:
-    """Simulate one system from `state`. Return the rows of `record` now used, and the ending."""
+    """Simulate one system from `state`. Return the rows of `record` now used, and the ending.
+
+    `second` is the state of a separate PM risk, and otherwise free for use.
+    """
+    family, rules, theta, variant = risks.family, risks.rules, risks.theta, risks.variant
     limits, first = fleet.limits[system], used
     now, wanted = limits[BEGIN], limits[FAILURES_WANTED]
     date, step = fleet.date_offsets[system], fleet.step_offsets[system]
@@ -91,7 +116,7 @@ def _live(
     for rule in range(len(fired)):
         fired[rule] = 0.0
 
-    for _ in range(_MOST_STRETCHES):
+    for stretch in range(_MOST_STRETCHES):
         # Candidates in reverse order of precedence at equal times.
         stop, action, due = limits[UNTIL], NO_ACTION, -1
         for rule in range(len(fleet.triggers) - 1, -1, -1):
@@ -109,7 +134,20 @@ def _live(
             stop, action = max(fleet.step_times[step], now), _STEP
 
         duration = stop - now
-        if not fleet.tick and duration > 0:
+        # A competing risk has no memory given the state, so it is drawn afresh on each stretch.
+        pm_key = streams.substream(key, 2 + stretch)
+        if variant != PLANNED and variant != INSPECTIONS:
+            if variant == LANGSETH_LINDQVIST:
+                wait, outcome = next_alert(family, theta, state, linear, pm_key)
+            else:
+                rival, amount = second if risks.separate else state, streams.exponential(pm_key, 0)
+                wait, outcome = (
+                    time_to_exposure(risks.pm_family, risks.pm_theta, rival, linear, amount),
+                    PM_ACTION,
+                )
+            if wait < duration:
+                stop, action, duration = now + wait, outcome, wait
+        if not fleet.tick and duration > 0 and variant != LANGSETH_LINDQVIST:
             wait = time_to_exposure(family, theta, state, linear, budget)
             if wait < duration:
                 stop, action, duration = now + wait, FAILURE, wait
@@ -124,6 +162,7 @@ def _live(
             since_maintenance += exposure
             budget = budget if fleet.tick else max(budget - exposure, 1e-300)
         effects.grow_older(state, rules, duration)
+        effects.grow_older(second, rules, duration)
         stalled = 0 if stop > now else stalled
         now = stop
 
@@ -143,19 +182,23 @@ def _live(
         if action == FAILURE:
             failures += 1
             budget = streams.exponential(failure_key, failures)
-        elif due >= 0:
-            fired[due] += 1
-        else:
-            date += 1
+        elif variant in (PLANNED, INSPECTIONS):
+            gap = fleet.triggers[due, LEVEL] if due >= 0 else _until_next_date(fleet, system, date)
+            draw = streams.uniform(pm_key, 0)
+            if variant and skips_pm(family, rules, theta, state, second, linear, gap, draw):
+                action = INSPECTED
+            if due >= 0:
+                fired[due] += 1
+            else:
+                date += 1
         pms += action != FAILURE
-        draw = 2 * failures if action == FAILURE else 2 * pms + 1
-        renewed = rules[action, HIDDEN] != 0
-        renewed = renewed and streams.uniform(outcome_key, draw) < theta[slot(action, P)]
-        if renewed:
-            effects.renew(state)
-        else:
-            apply_action(family, rules, theta, state, action)
-        since_maintenance = 0.0
+        renewed = False
+        if action != INSPECTED:
+            draw = streams.uniform(outcome_key, 2 * failures if action == FAILURE else 2 * pms + 1)
+            renewed = maintain_at_random(family, rules, theta, state, action, draw)
+            since_maintenance = 0.0
+        if risks.separate:
+            maintain_at_random(family, rules, theta, second, action + 2, streams.uniform(pm_key, 1))
 
         if action != FAILURE or now >= limits[RECORD_FROM]:
             if used == len(record):
@@ -175,9 +218,7 @@ def _live(
 
 @kernel
 def simulate_fleet(
-    family: int,
-    rules: Ints,
-    theta: Floats,
+    risks: Risks,
     fleet: Fleet,
     systems: Ints,
     states: Floats,
@@ -191,14 +232,16 @@ def simulate_fleet(
     A run starts from its row of `states`, or new if there are none. Return the rows used, the run
     that did not complete, and why.
     """
-    state, fired, used = work[: states.shape[1]], work[states.shape[1] :], 0
+    size = (len(work) - len(fleet.triggers)) // 2
+    state, second, fired, used = work[:size], work[size : 2 * size], work[2 * size :], 0
     for run in range(first_run, len(systems)):
         effects.renew(state)
-        for cell in range(len(state) if len(states) else 0):
-            state[cell] = states[run, cell]
+        effects.renew(second)
+        for cell in range(states.shape[1] if len(states) else 0):
+            work[cell] = states[run, cell]
         run_key = streams.substream(key, run)
         reached, ending = _live(
-            family, rules, theta, fleet, systems[run], run_key, state, fired, record, used
+            risks, fleet, systems[run], run_key, state, second, fired, record, used
         )
         if ending != COMPLETE:
             return used, run, ending

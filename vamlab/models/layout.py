@@ -12,13 +12,27 @@ import numpy as np
 from vamlab.compiled import Floats
 from vamlab.errors import ModelError, listing, require_number, require_positive
 from vamlab.models import effects
-from vamlab.models.baselines import BASELINE_SLOTS, BASELINES, BETA, LOG_ALPHA, SHIFT, WEIBULL
+from vamlab.models.baselines import (
+    BASELINE_SLOTS,
+    BASELINES,
+    BETA,
+    BETA_PM,
+    LOG_ALPHA,
+    LOG_ALPHA_PM,
+    SHIFT,
+    WEIBULL,
+    Q,
+)
 from vamlab.models.model import Model
 
 Params = Mapping[str, float]
 
 _ACTION_PARAMETERS = {"rho": effects.RHO, "ratio": effects.RATIO, "p": effects.P}
-_RANGES = {"shift": (0.0, np.inf), "rho": (-np.inf, 1.0), "p": (0.0, 1.0)}
+_RANGES = {
+    "shift": (0.0, np.inf),
+    "rho": (-np.inf, 1.0),
+    **dict.fromkeys(("p", "q", "p0"), (0.0, 1.0)),
+}
 
 
 def role(name: str) -> str:
@@ -33,6 +47,8 @@ class Layout:
         self.model = model
         self.names = model.parameters
         self.family = BASELINES[model.baseline]
+        self.variant = model._variant
+        self.scales = tuple(name for name in self.names if role(name) == "alpha")
         self.actions = tuple(model._actions)
         # Two extra actions, the outcomes of BP, let a history be replayed with chosen outcomes.
         self.as_old, self.as_new = len(self.actions), len(self.actions) + 1
@@ -40,6 +56,7 @@ class Layout:
         self.effects = [effects.parse_effect(name)[1] for name in names]
         self.rules = np.array([effect[:5] for effect in self.effects], dtype=np.int64)
         self.hidden = bool(self.rules[:, effects.HIDDEN].any())
+        self.sums_branches = self.hidden or bool(self.variant)
         self.on_intensity = bool(self.rules[:, effects.ON_INTENSITY].any())
         self.rules[:, effects.ON_INTENSITY] = self.on_intensity
         remembered = [it.memory for it in self.effects if it.memory != effects.WHOLE_LIFE]
@@ -48,6 +65,7 @@ class Layout:
         self.first_gamma = BASELINE_SLOTS + effects.ACTION_SLOTS * len(names)
         self.blank = np.zeros(self.first_gamma + len(model.covariates))
         self.slots = {"alpha": LOG_ALPHA, "beta": BETA, "shift": SHIFT}
+        self.slots |= {"alpha_pm": LOG_ALPHA_PM, "beta_pm": BETA_PM, "q": Q, "p0": Q}
         for index, action in enumerate(self.actions):
             first = BASELINE_SLOTS + effects.ACTION_SLOTS * index
             self.blank[[first + effects.RHO, first + effects.RATIO]] = 1.0
@@ -59,10 +77,14 @@ class Layout:
         """The action to which a rho, ratio or p belongs."""
         return (self.slots[name] - BASELINE_SLOTS) // effects.ACTION_SLOTS
 
+    def is_shape(self, name: str) -> bool:
+        """Whether a parameter is the shape of a Weibull hazard."""
+        return name == "beta_pm" or (name == "beta" and self.family == WEIBULL)
+
     def checked(self, name: str, value: Any) -> float:
         """Return `value` if the model has this parameter and allows the value."""
         self.require_name(name)
-        if role(name) in ("alpha", "ratio") or (name == "beta" and self.family == WEIBULL):
+        if role(name) in ("alpha", "ratio") or self.is_shape(name):
             return require_positive(name, value)
         return require_number(name, value, *_RANGES.get(role(name), (-np.inf, np.inf)))
 

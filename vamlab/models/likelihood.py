@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Floats, kernel
-from vamlab.models import renewals, vectormath
-from vamlab.models.baselines import LOG_ALPHA
+from vamlab.models import joint, renewals, vectormath
+from vamlab.models.baselines import LOG_ALPHA, LOG_ALPHA_PM
 from vamlab.models.segments import (
     EXPOSURE,
     FAILURES,
@@ -16,6 +16,7 @@ from vamlab.models.segments import (
     LOG_EVENT,
     LOG_UNIT,
     LOWEST_LOG_ALPHA,
+    LOWEST_LOG_ALPHA_PM,
     Problem,
     refresh,
 )
@@ -98,7 +99,7 @@ def _best_alpha(
     if low == high:
         return _at_alpha(problem, theta, low)[0], low
     failures = problem.scalars[FAILURES]
-    never, always = renewals.extreme_exposures(problem)
+    never, always = renewals.extreme_exposures(problem, problem.segments[EXPOSURE])
     if min(never, always) < 1e-280:
         return -math.inf, 0.0
     first = min(max(math.log(failures / max(never, always)), low), high)
@@ -136,8 +137,12 @@ def evaluate(problem: Problem, theta: Floats, nearby: bool) -> float:
 
     `nearby` says that theta's alpha is already close to the best one.
     """
-    refresh(problem, theta)
-    scalars = problem.scalars
+    changed, scalars = refresh(problem, theta), problem.scalars
+    if problem.variant:
+        if changed:
+            joint.prepare(problem, theta)
+        renewals.set_chances(problem, theta)
+        return _with_infinities(joint.best_scales(problem, theta, nearby))
     if not scalars[FEASIBLE]:
         return -math.inf
     failures, log_unit = scalars[FAILURES], scalars[LOG_UNIT]
@@ -152,7 +157,12 @@ def evaluate(problem: Problem, theta: Floats, nearby: bool) -> float:
         value = failures * log_alpha - math.exp(log_alpha + log_exposure)
         value += vectormath.total(problem.segments[LOG_EVENT])
     theta[LOG_ALPHA] = scalars[LOWEST_LOG_ALPHA] if low == high else log_alpha - log_unit
-    value -= failures * log_unit
+    return _with_infinities(value - failures * log_unit)
+
+
+@kernel
+def _with_infinities(value: float) -> float:
+    """Turn sums of the stand-in for log 0 back into what they mean."""
     if value > 1e150:
         return math.inf
     return value if value > -1e139 else -math.inf
@@ -164,9 +174,9 @@ def evaluate_each(problem: Problem, thetas: Floats, values: Floats, control: Flo
     for index in range(len(thetas)):
         if control[STOP]:
             return
-        log_alpha = thetas[index, LOG_ALPHA]
-        free = math.isnan(log_alpha)
-        problem.scalars[LOWEST_LOG_ALPHA] = -math.inf if free else log_alpha
-        problem.scalars[HIGHEST_LOG_ALPHA] = math.inf if free else log_alpha
+        for scale, lowest in ((LOG_ALPHA, LOWEST_LOG_ALPHA), (LOG_ALPHA_PM, LOWEST_LOG_ALPHA_PM)):
+            given = thetas[index, scale]
+            problem.scalars[lowest] = -math.inf if math.isnan(given) else given
+            problem.scalars[lowest + 1] = math.inf if math.isnan(given) else given
         values[index] = evaluate(problem, thetas[index], AFRESH)
         control[DONE] = index / len(thetas)

@@ -100,6 +100,12 @@ def _action(layout: Layout, policy: _Policy) -> int:
     kinds = layout.actions[1:]
     if not kinds:
         raise ModelError("A PM policy needs a model that says what a PM does: give Model(pm=...).")
+    if layout.model.pm_risk:
+        raise ModelError(
+            "Under a competing risk the model itself triggers PM. Leave out the policy."
+        )
+    if layout.model.inspections and not isinstance(policy, Periodic | AtDates):
+        raise ModelError("Inspections are planned by the calendar. Use Periodic or AtDates.")
     if not isinstance(layout.model.pm, Mapping) or (policy.kind is None and len(kinds) == 1):
         return 1
     if policy.kind not in kinds:

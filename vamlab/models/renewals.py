@@ -119,15 +119,15 @@ def forward(problem: Problem, theta: Floats, alpha: float) -> tuple[float, float
 
 
 @kernel
-def extreme_exposures(problem: Problem) -> tuple[float, float]:
+def extreme_exposures(problem: Problem, exposure: Floats) -> tuple[float, float]:
     """The total exposure if no maintenance renews, and if all do."""
     never = always = 0.0
     for branch in problem.branches:
         shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
         fresh = True
         for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
-            never += problem.segments[EXPOSURE, row + shift] if branch[ORIGIN] < 0 else 0.0
-            always += problem.segments[EXPOSURE, row + shift] if fresh else 0.0
+            never += exposure[row + shift] if branch[ORIGIN] < 0 else 0.0
+            always += exposure[row + shift] if fresh else 0.0
             fresh &= not _is_hidden(problem, row)
             if not fresh and branch[ORIGIN] >= 0:
                 break

@@ -12,7 +12,7 @@ import numpy as np
 
 from vamlab.compiled import Flags, Floats, Ints, allocating_kernel, elementwise_kernel, kernel
 from vamlab.models import baselines, effects, vectormath
-from vamlab.models.baselines import BASELINE_SLOTS, BETA, SHIFT
+from vamlab.models.baselines import BASELINE_SLOTS, BETA, LOG_ALPHA_PM, SHIFT, Q
 from vamlab.models.effects import ACTION_SLOTS, HIDDEN, ON_INTENSITY, P, slot
 
 # Columns of `branches`. ORIGIN is the row that renewed the system, or -1 for commissioning.
@@ -25,22 +25,26 @@ FAILED, OBSERVED, START_AGE, END_AGE, LOG_SPEED, CLOCK, SPAN, LINEAR = range(8)
 EXPOSURE, LOG_RATE, LOG_EVENT = range(8, 11)
 
 # Cells of `scalars`.
-FAILURES, LOG_UNIT, FEASIBLE, LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA = range(5)
+FAILURES, PMS, FEASIBLE, LOG_UNIT, PLAIN_LOG_UNIT, PM_LOG_UNIT = range(6)
+LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA_PM, HIGHEST_LOG_ALPHA_PM = range(6, 10)
 
 
 class Problem(NamedTuple):
     """One model on one timeline, with the work arrays that its kernels fill."""
 
     family: int
+    variant: int
     rules: Ints
     duration: Floats
     action: Ints
     covariates: Floats
     branches: Ints
     segments: Floats
+    extra: Floats  # more rows of segments, when PM is random
     arrivals: Floats  # for the BP passes, a row per timeline row
     probes: Floats  # for the search of alpha under BP
     state: Floats
+    spare_state: Floats
     computed_for: Floats  # the theta that `segments` reflects
     scalars: Floats
 
@@ -181,12 +185,12 @@ def _lower_intensity(problem: Problem, theta: Floats) -> bool:
 
 
 @kernel
-def refresh(problem: Problem, theta: Floats) -> None:
-    """Bring the segments up to date with theta, redoing only what its changes affect."""
+def refresh(problem: Problem, theta: Floats) -> bool:
+    """Redo what theta's changes affect in the segments, and return whether that was anything."""
     first_gamma = len(theta) - problem.covariates.shape[1]
     ages = clocks = covariates = scores = False
     for index in range(BETA, len(theta)):
-        if theta[index] != problem.computed_for[index]:
+        if theta[index] != problem.computed_for[index] and index != LOG_ALPHA_PM and index != Q:
             problem.computed_for[index] = theta[index]
             of_action = BASELINE_SLOTS <= index < first_gamma
             if not (of_action and (index - BASELINE_SLOTS) % ACTION_SLOTS == P):
@@ -205,3 +209,4 @@ def refresh(problem: Problem, theta: Floats) -> None:
         problem.scalars[LOG_UNIT] = _score(problem.family, theta[BETA], problem.segments)
         if problem.rules[0, ON_INTENSITY]:
             problem.scalars[FEASIBLE] = _lower_intensity(problem, theta)
+    return scores

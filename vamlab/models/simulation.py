@@ -13,9 +13,10 @@ import pandas as pd
 from vamlab.compiled import Floats, Ints
 from vamlab.data.covariate_tables import read_covariates
 from vamlab.data.covariates import Covariates
-from vamlab.data.events import CM, END, NO_KIND, PM, START, Events, Rows
+from vamlab.data.events import CM, END, INSPECTION, NO_KIND, PM, START, Events, Rows
 from vamlab.errors import ModelError, listing, require_count, require_number, require_positive
 from vamlab.models import effects, histories, streams
+from vamlab.models.baselines import BETA, BETA_PM, LOG_ALPHA, LOG_ALPHA_PM, SHIFT, WEIBULL, Q
 from vamlab.models.histories import DONE, RENEWED, SYSTEM, TIME, Fleet
 from vamlab.models.laws import Constant, Law
 from vamlab.models.layout import Layout, Params, layout_of
@@ -23,6 +24,7 @@ from vamlab.models.model import Model
 from vamlab.models.policies import Policy, compile_policy
 from vamlab.models.streams import Seed
 from vamlab.models.timeline import FAILURE, actions_of
+from vamlab.models.variants import INDEPENDENT, PM_ACTION, PROPORTIONAL
 from vamlab.progress import task
 
 _MOST_ROWS = 30_000_000
@@ -44,6 +46,22 @@ _ENDINGS = {
 }
 
 
+def _risks(layout: Layout, theta: Floats) -> histories.Risks:
+    theta, pm_theta, pm_family = theta.copy(), theta.copy(), layout.family
+    if layout.variant == INDEPENDENT:
+        pm_theta[[LOG_ALPHA, BETA, SHIFT]], pm_family = (
+            (theta[LOG_ALPHA_PM], theta[BETA_PM], 0),
+            WEIBULL,
+        )
+    elif layout.variant == PROPORTIONAL:
+        theta[LOG_ALPHA] += np.log(max(1 - theta[Q], 1e-300))
+        pm_theta[LOG_ALPHA] += np.log(max(theta[Q], 1e-300))
+    separate = bool(layout.model.separate_effects)
+    return histories.Risks(
+        layout.family, layout.rules, theta, layout.variant, separate, pm_family, pm_theta
+    )
+
+
 def run_fleet(
     layout: Layout,
     theta: Floats,
@@ -55,8 +73,8 @@ def run_fleet(
     """Return the record of a run for each of `systems`, by default each system once."""
     systems = np.arange(len(fleet.limits)) if systems is None else systems
     states = np.zeros((0, layout.state_size)) if states is None else states
-    work = np.empty(layout.state_size + len(fleet.triggers))
-    arguments = layout.family, layout.rules, theta, fleet, systems, states, key
+    work = np.empty(2 * layout.state_size + len(fleet.triggers))
+    arguments = _risks(layout, theta), fleet, systems, states, key
     parts: list[Floats] = []
 
     def fill(first_run: int, room: int) -> int:
@@ -95,7 +113,9 @@ def events_from(layout: Layout, fleet: Fleet, record: Floats, covariates: Covari
     system, action = record[:, SYSTEM].astype(np.int64), record[:, DONE].astype(np.int64)
     kinds = layout.actions[1:] if isinstance(layout.model.pm, Mapping) else ()
     kind = action - 1 if kinds else np.full(len(action), NO_KIND)
-    rows = Rows(system, record[:, TIME].copy(), np.where(action == FAILURE, CM, PM), kind)
+    rows = Rows(
+        system, record[:, TIME].copy(), np.array([INSPECTION, CM, PM])[np.sign(action) + 1], kind
+    )
     limits = fleet.limits
     failures = np.bincount(system[action == FAILURE], minlength=len(limits))
     late = np.flatnonzero(limits[:, histories.RECORD_FROM])
@@ -128,7 +148,9 @@ def fleet_like(layout: Layout, theta: Floats, events: Events) -> Fleet:
     failures = np.bincount(rows.system[rows.type == CM], minlength=size)
     until, wanted = np.where(by_count, np.inf, events._ends), np.where(by_count, failures, np.inf)
     action = actions_of(layout, events)
-    planned = action > FAILURE
+    if layout.model.inspections:
+        action[rows.type == INSPECTION] = PM_ACTION
+    planned = (action > FAILURE) & (layout.model.pm_risk is None)
     return Fleet(
         np.column_stack([np.zeros(size), events._starts, until, wanted]),
         rows.system[planned].searchsorted(np.arange(size + 1)),
@@ -172,6 +194,15 @@ class Scenario:
         self.layout = layout_of(model)
         self.theta = self.layout.vector(params)
         triggers, dates, actions = compile_policy(self.layout, pm)
+        if time_step and model.pm_risk:
+            raise ModelError("time_step= is for planned PM. Competing risks are simulated exactly.")
+        self.design = {
+            "failures": failures,
+            "until": until,
+            "start": start,
+            "pm": pm,
+            "time_step": time_step,
+        }
         self.fleet = Fleet(
             np.tile([0.0, start, self.until, wanted], (systems, 1)),
             np.arange(systems + 1) * len(dates),
@@ -210,6 +241,7 @@ class Scenario:
 
     def outcomes(self, events: Events, record: Floats) -> pd.DataFrame:
         """The BP maintenances of a draw, and whether each renewed the system."""
+        record = record[record[:, DONE] != histories.INSPECTED]
         hidden = self.layout.rules[record[:, DONE].astype(int), effects.HIDDEN] != 0
         maintenances = events._rows.take(np.isin(events._rows.type, (CM, PM)))
         return events._frame(maintenances.take(hidden)).assign(renewed=record[hidden, RENEWED] != 0)

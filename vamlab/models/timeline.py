@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vamlab.compiled import Flags, Floats, Ints
-from vamlab.data.events import CM, PM, Events
+from vamlab.data.events import CM, INSPECTION, PM, Events
 from vamlab.models.layout import Layout
 
 NO_ACTION = -1
@@ -24,6 +24,8 @@ class Timeline(NamedTuple):
     observed: Flags
     covariates: Floats  # their values over the stretch
     position: Ints  # the row of each event, then of each probe
+    # When PM is random: is the row a PM, is it exposed to the PM risk, time to the next inspection.
+    pm_terms: Floats = np.zeros((3, 0))
 
 
 def actions_of(layout: Layout, events: Events) -> Ints:
@@ -70,6 +72,33 @@ def build_timeline(layout: Layout, events: Events, probes: Floats | None = None)
     duration[offsets[:-1]] = time[offsets[:-1]]
     covariates = np.ascontiguousarray(table.at(names, system, looked_up))
     observed = time > events._starts[system]
-    return Timeline(
+    line = Timeline(
         offsets, np.array(time), duration, action, action == FAILURE, observed, covariates, position
+    )
+    return _with_random_pm(layout, events, line) if layout.variant else line
+
+
+def _with_random_pm(layout: Layout, events: Events, line: Timeline) -> Timeline:
+    size, rows = len(line.time), events._rows
+    terms = np.array([line.action > FAILURE, np.ones(size), np.zeros(size)])
+    if layout.model.inspections:
+        planned = np.flatnonzero(np.isin(rows.type, (PM, INSPECTION)))
+        system, time = rows.system[planned], rows.time[planned]
+        since = np.where(np.diff(system, prepend=-1), time, np.diff(time, prepend=0))
+        # The inspection after a system's last one is taken to be as far off as the one before.
+        until = np.where(np.diff(system, append=-1), since, np.roll(since, -1))
+        terms[2, line.position[planned]] = np.maximum(until, 1e-9 * line.time.max())
+    if not layout.model.separate_effects:
+        return line._replace(pm_terms=terms)
+    # The two risks are then independent, so each system appears again for its PM risk alone.
+    return Timeline(
+        np.append(line.offsets, size + line.offsets[1:]),
+        np.tile(line.time, 2),
+        np.tile(line.duration, 2),
+        np.append(line.action, np.where(line.action >= 0, line.action + 2, NO_ACTION)),
+        np.append(line.failed, np.zeros(size, bool)),
+        np.append(line.observed, np.zeros(size, bool)),
+        np.vstack([line.covariates] * 2),
+        line.position,
+        np.hstack([np.zeros(terms.shape), terms]),
     )

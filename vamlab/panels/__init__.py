@@ -6,15 +6,30 @@ unit U2. Given an explorer instead, it follows that explorer's data and model.
 
 from typing import Any
 
+from vamlab.degradation.inspections import Inspections
 from vamlab.models.model import Model
+from vamlab.panels.bp_laws import RepairLaws
 from vamlab.panels.checking import Checking
 from vamlab.panels.explorer import Explorer
+from vamlab.panels.lab import Lab
 from vamlab.panels.navigation import App
 from vamlab.panels.outlook import Outlook
 from vamlab.panels.pane import show
+from vamlab.panels.planner import Planner
 from vamlab.panels.session import FitScreen, Session, first_state
+from vamlab.panels.wear import Wear
 
-__all__ = ["app", "compare", "explore", "forecast", "show"]
+__all__ = [
+    "app",
+    "compare",
+    "degradation",
+    "explore",
+    "forecast",
+    "plan",
+    "repair_laws",
+    "show",
+    "simulation_lab",
+]
 
 
 def _session(data: Any, model: Model | None) -> Session:
@@ -42,6 +57,26 @@ def compare(data: Any = None, model: Model | None = None) -> FitScreen:
 def forecast(data: Any = None, model: Model | None = None) -> FitScreen:
     """Return the panel that forecasts failures."""
     return _opened(Outlook(_session(data, model)))
+
+
+def plan(data: Any = None, model: Model | None = None) -> FitScreen:
+    """Return the panel that plans preventive maintenance."""
+    return _opened(Planner(_session(data, model)))
+
+
+def simulation_lab() -> Lab:
+    """Return the panel in which to set the truth, simulate logs and fit them."""
+    return Lab()
+
+
+def repair_laws() -> RepairLaws:
+    """Return the panel on the laws of Brown and Proschan's model."""
+    return RepairLaws()
+
+
+def degradation(data: Inspections | None = None) -> Wear:
+    """Return the degradation panel, by default on the bundled simulated seals."""
+    return Wear(data)
 
 
 def app(data: Any = None, model: Model | None = None) -> App:

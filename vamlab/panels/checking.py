@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,8 @@ from vamlab.inference.fitting import fit
 from vamlab.inference.goodness import GoodnessOfFit, goodness_of_fit
 from vamlab.inference.intervals import confint
 from vamlab.inference.trends import trend_tests
+from vamlab.models.model import Model
+from vamlab.models.variants import PM_RISKS
 from vamlab.panels import exports, parts, text
 from vamlab.panels.pane import Pane
 from vamlab.panels.session import FitScreen, Session, State
@@ -51,6 +54,17 @@ def _trend(events: Events) -> str:
         return ""
     seen = "no clear trend" if test.pvalue >= 0.05 else test.trend
     return f"Before any model, the log shows {seen} (Lewis-Robinson p = {test.pvalue:.2g})."
+
+
+def _peers(model: Model) -> list[Model] | None:
+    """The models to rank beside one whose likelihood covers the PMs too."""
+    if model.inspections:
+        return [
+            replace(model, pm=pm)
+            for pm in dict.fromkeys([model.pm, "BP", "ARA1", "ARAinf", "AGAN"])
+        ]
+    peers = (replace(model, pm_risk=risk, separate_effects=False) for risk in PM_RISKS)
+    return list(dict.fromkeys([model, *peers])) if model.pm_risk else None
 
 
 class Checking(FitScreen):
@@ -108,13 +122,21 @@ class Checking(FitScreen):
         self._panes[0].show(checks.mcf(best.events))
         self._panes[1].show(checks.residuals(best))
         self._panes[2].show(checks.residuals_by_age(best))
-        if not (new_data or self._ranking.empty):
+        if not (
+            new_data
+            or self._ranking.empty
+            or self._ranking.model[0]._variant
+            or best.model._variant
+        ):
             return self._show_ranking(self._ranking)
         self._ranking, self._table.value, self._choice.options = pd.DataFrame(), "", ()
         self._conclude("Fitting the usual models…")
         stopped = partial(self._conclude, "The models were not compared.")
         return self.status.run(
-            "Comparing models", lambda: compare(best.events), self._show_ranking, otherwise=stopped
+            "Comparing models",
+            lambda: compare(best.events, models=_peers(best.model)),
+            self._show_ranking,
+            otherwise=stopped,
         )
 
     def _show_ranking(self, ranking: pd.DataFrame) -> None:
@@ -205,7 +227,7 @@ class Checking(FitScreen):
             confint,
             best,
             method=method,
-            parameters=best.model.parameters[1:],
+            parameters=list(self._session.state.viewport.ranges),
             replicates=self._replicates.value,
             seed=1,
         )

@@ -120,7 +120,7 @@ def python_code(state: State, axes: Sequence[str], curve: str) -> bytes:
         },
     }
     options = "".join(f", {name}={value!r}" for name, value in constraints.items() if value)
-    moved = {name: float(it) for name, it in state.point.params.items() if name != "alpha"}
+    moved = {name: float(it) for name, it in state.point.params.items() if role(name) != "alpha"}
     lines = [
         "from bokeh.io import show",
         "from bokeh.layouts import gridplot",

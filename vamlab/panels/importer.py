@@ -24,6 +24,7 @@ _NO_COLUMN = False
 _MEANINGS = [
     ("Failure (CM)", "CM"),
     ("Preventive (PM)", "PM"),
+    ("Inspection, no PM", "INSPECTION"),
     ("Start of record", "START"),
     ("End of record", "END"),
     ("Commissioning", "NEW"),

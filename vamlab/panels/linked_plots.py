@@ -10,7 +10,6 @@ import ipywidgets as widgets
 
 from vamlab.errors import ModelError
 from vamlab.inference.resampling import bootstrap
-from vamlab.models.baselines import LOG_ALPHA
 from vamlab.panels import parts
 from vamlab.panels.pane import Pane
 from vamlab.panels.session import Session
@@ -28,6 +27,7 @@ _CURVES = {
     "Intensity": History.intensity,
     "Virtual age": History.virtual_age,
     "Covariates": History.covariates,
+    "PM intensity": History.pm_intensity,
 }
 
 
@@ -132,7 +132,8 @@ class LinkedPlots:
         chosen = self.axes if tuple(options) == self._x.options else state.viewport.default_axes()
         parts.set_options(self._x, options, chosen[0])
         parts.set_options(self._y, options, chosen[-1])
-        curves = list(_CURVES)[: 3 if events.covariates else 2]
+        applies = {"Covariates": events.covariates, "PM intensity": state.best.model.pm_risk}
+        curves = [name for name in _CURVES if applies.get(name, True)]
         parts.set_options(
             self._curve, curves, self._curve.value if self._curve.value in curves else curves[0]
         )
@@ -140,7 +141,7 @@ class LinkedPlots:
         parts.show_if(self._system, len(events.systems) > 1)
         parts.show_if(self._search, len(events.systems) > _MOST_LISTED_SYSTEMS)
         self._banded.value = False
-        self._point_cost = self._engine.size * (1e-7 if state.best._layout.hidden else 1e-8)
+        self._point_cost = 1e-9 * self._engine.cost
 
     def _draw_history(self) -> None:
         state = self._session.state
@@ -157,7 +158,9 @@ class LinkedPlots:
         """Recompute the contours if a parameter off their axes moved: roughly now, finely later."""
         state, names = self._session.state, self.axes
         others = state.point._theta.copy()
-        others[[LOG_ALPHA, *(state.best._layout.slots[name] for name in names)]] = 0
+        others[
+            [state.best._layout.slots[name] for name in (*state.best._layout.scales, *names)]
+        ] = 0
         if (key := (names, others.tobytes())) != self._surface_key:
             size = min(int((_SECONDS_WHILE_DRAGGING / self._point_cost) ** 0.5), FINE)
             if self._point_cost * _COARSE**2 < 5 * _SECONDS_WHILE_DRAGGING:

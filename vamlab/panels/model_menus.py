@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from vamlab.data.events import Events
+from vamlab.data.events import INSPECTION, Events
 from vamlab.models.model import Model
 from vamlab.panels import parts, text
 from vamlab.panels.status import Status
@@ -31,6 +31,14 @@ EFFECTS = {
     "GQR-log+ARAinf": "Scales and cuts",
 }
 BASELINES = {"weibull": "Weibull", "loglinear": "Log-linear", "weibull3": "Weibull with shift"}
+_TIMINGS: dict[str, dict[str, Any]] = {
+    "PM is planned": {},
+    "By condition: own risk": {"pm_risk": "independent"},
+    "Own risk, own effects": {"pm_risk": "independent", "separate_effects": True},
+    "Proportional to failures": {"pm_risk": "proportional"},
+    "Alerts (Langseth-Lindqvist)": {"pm_risk": "langseth-lindqvist"},
+    "Decided at inspections": {"inspections": True},
+}
 _MOST_KINDS = 8
 _WIDTH = "62px"
 
@@ -58,6 +66,12 @@ class ModelMenus(widgets.VBox):
             baselines,
             _WIDTH,
         )
+        self._timing = parts.menu(
+            text.CONTROLS["inspections"],
+            "Whether PM follows a plan, or the system's condition",
+            list(_TIMINGS),
+            _WIDTH,
+        )
         self._by_kind = parts.tick(
             "An effect for each kind of PM", "Give each kind of PM its own effect"
         )
@@ -69,7 +83,16 @@ class ModelMenus(widgets.VBox):
             text.CONTROLS["bounds"], "Let ρ go down to −1: maintenance that ages the system"
         )
         status.on(
-            [self._cm, self._pm, self._baseline, self._by_kind, self.as_new, self.harmful], changed
+            [
+                self._cm,
+                self._pm,
+                self._timing,
+                self._baseline,
+                self._by_kind,
+                self.as_new,
+                self.harmful,
+            ],
+            changed,
         )
         self._made: dict[tuple[str, str], Any] = {}
         self._kinds: dict[str, Any] = {}
@@ -117,9 +140,15 @@ class ModelMenus(widgets.VBox):
             model.pm is not None,
         )
         self.as_new.value, self.harmful.value = bool(as_new), harmful
+        offered = list(_TIMINGS)[
+            : None if model.inspections or (events._rows.type == INSPECTION).any() else -1
+        ]
+        timing = next(name for name, it in _TIMINGS.items() if it == _timing_of(model))
+        parts.set_options(self._timing, offered, timing)
         self.children = [
             self._cm,
             *(self._kinds.values() if by_kind else [self._pm] * self._has_pm),
+            *[self._timing] * self._has_pm,
             self._baseline,
             *[self._by_kind] * (by_kind or 1 < len(events.kinds) <= _MOST_KINDS),
             *self._covariates.values(),
@@ -131,4 +160,14 @@ class ModelMenus(widgets.VBox):
         by_kind = {kind: control.value for kind, control in self._kinds.items()}
         pm = by_kind if self._by_kind.value else self._pm.value if self._has_pm else None
         covariates = [name for name, control in self._covariates.items() if control.value]
-        return Model(self._cm.value, pm, self._baseline.value, covariates)
+        return Model(
+            self._cm.value, pm, self._baseline.value, covariates, **_TIMINGS[self._timing.value]
+        )
+
+
+def _timing_of(model: Model) -> dict[str, Any]:
+    return {
+        name: it
+        for name in ("pm_risk", "separate_effects", "inspections")
+        if (it := getattr(model, name))
+    }

@@ -8,16 +8,24 @@ from functools import partial
 import ipywidgets as widgets
 
 from vamlab.panels import parts
+from vamlab.panels.bp_laws import RepairLaws
 from vamlab.panels.checking import Checking
 from vamlab.panels.explorer import Explorer
+from vamlab.panels.lab import Lab
 from vamlab.panels.outlook import Outlook
+from vamlab.panels.planner import Planner
 from vamlab.panels.session import FitScreen, Session
 from vamlab.panels.status import TURN
+from vamlab.panels.wear import Wear
 
 PAGES: dict[str, tuple[Callable[[Session], parts.Screen], str]] = {
     "Explore": (Explorer, "Load a log, choose a model, and see what each maintenance did"),
     "Compare and check": (Checking, "Which model fits best, and does it hold?"),
     "Forecast": (Outlook, "How many failures are coming?"),
+    "Plan": (Planner, "When should the next PM be?"),
+    "Simulation lab": (lambda _: Lab(), "Set the truth and see what a log reveals; uses no data"),
+    "Repair laws": (lambda _: RepairLaws(), "The laws of Brown and Proschan's model; uses no data"),
+    "Degradation": (lambda _: Wear(), "Units that pass through states of wear; has its own data"),
 }
 
 

@@ -17,7 +17,7 @@ from vamlab.panels.linked_plots import system_choices
 from vamlab.panels.pane import Pane
 from vamlab.panels.session import FitScreen, Session
 from vamlab.plots import checks
-from vamlab.plots.labels import time_unit
+from vamlab.plots.labels import time_unit, unit_sentence
 from vamlab.plots.spec import Plot
 
 _HEADERS = {
@@ -39,6 +39,7 @@ class Outlook(FitScreen):
             "Horizon", "How far ahead to look, from the end of each record", 1
         )
         self._periods: dict[str | None, Any] = {}
+        self._scheduled: Any = None
         self._schedule = widgets.VBox()
         self._system = parts.menu("For", "The whole fleet, or one system", label_width="150px")
         self._uncertain = parts.tick(
@@ -71,7 +72,11 @@ class Outlook(FitScreen):
 
     def _start(self, new_data: bool) -> None:
         events, pm = self._fit.events, self._fit.model.pm
-        kinds: list[str | None] = list(pm) if isinstance(pm, Mapping) else [None] * bool(pm)
+        kinds: list[str | None] = (
+            list(pm)
+            if isinstance(pm, Mapping)
+            else [None] * bool(pm and not self._fit.model.pm_risk)
+        )
         if new_data:
             self._horizon.value = float(f"{events._ends.mean() / 5:.1g}")
             options = [
@@ -80,12 +85,16 @@ class Outlook(FitScreen):
             ]
             parts.set_options(self._system, options, "")
             parts.show_if(self._system, len(events.systems) > 1)
-            self._unit.value = text.safe(f"Times are in {time_unit(events)}.")
-        if new_data or kinds != list(self._periods):
+            self._unit.value = text.safe(unit_sentence(events))
+        inspected = self._fit.model.inspections
+        if new_data or (kinds, inspected) != self._scheduled:
+            self._scheduled = kinds, inspected
             hint = "The period of future PMs, counted from the last one; 0 for none"
             self._periods = {
                 kind: parts.number(
-                    f"PM {kind or ''} every", hint, float(f"{events._usual_period(kind) or 0:.4g}")
+                    "Inspection every" if inspected else f"PM {kind or ''} every",
+                    hint,
+                    float(f"{events._usual_period(kind, inspected) or 0:.4g}"),
                 )
                 for kind in kinds
             }

@@ -23,6 +23,8 @@ HINTS = {
     "rho": "0: the maintenance does nothing. 1: it takes off all it can",
     "p": "The chance that one such maintenance makes the system as good as new",
     "ratio": "Each life is this many times the last: below 1, lives get shorter",
+    "q": "The chance that a new system's first maintenance is a PM, not a failure",
+    "p0": "Of the inspections followed by a failure, the share that led to no PM",
     "gamma": "One more unit of the covariate multiplies the failure rate by exp(γ)",
 }
 
@@ -117,16 +119,7 @@ class Sliders(widgets.VBox):
             (rank for rank, it in peaks if np.array_equal(it.theta, point._theta)), -1
         )
 
-        gap = state.best.loglik - point.loglik
-        where = (
-            "at the maximum"
-            if abs(gap) < 0.005
-            else f"{abs(gap):,.2f} {'below' if gap > 0 else 'above'} the maximum"
-        )
-        score = f"<b>Log-likelihood {text.figure(point.loglik, ',.2f')}</b><br>{where}"
-        if not np.isfinite(point.loglik):
-            problem = "Impossible values" if point.loglik < 0 else "Infinite likelihood"
-            score = f"<b>{problem}</b><br>for these data"
+        score = text.score(point.loglik, state.best.loglik)
         scale = f"α = {text.figure(point.params['alpha'], '.3g')}"
         if point._layout.family == WEIBULL:
             scale += f", life η = {text.figure(point.eta)}"

@@ -27,6 +27,8 @@ CONTROLS = {
     "decimal": "Decimal mark",
     "encoding": "Encoding",
     "covariates": "Covariate table",
+    "inspections": "Timing",
+    "life": "Service life",
     "bounds": "Allow harmful maintenance",
 }
 _OPTION = re.compile(rf"\b({'|'.join(CONTROLS)})(?:=|\(\))")
@@ -68,6 +70,16 @@ def figure(value: Any, style: str = ",.4g") -> str:
     if np.isinf(value):
         return "∞" if value > 0 else "−∞"
     return format(value, ",.0f" if style == ",.4g" and 1e4 <= abs(value) < 1e9 else style)
+
+
+def score(value: float, maximum: float) -> str:
+    """The log-likelihood, with its distance from the maximum."""
+    if not np.isfinite(value):
+        problem = "Impossible values" if value < 0 else "Infinite likelihood"
+        return f"<b>{problem}</b><br>for these data"
+    gap = maximum - value
+    where = "at" if abs(gap) < 0.005 else f"{abs(gap):,.2f} {'below' if gap > 0 else 'above'}"
+    return f"<b>Log-likelihood {value:,.2f}</b><br>{where} the maximum"
 
 
 def table(frame: pd.DataFrame, styles: Mapping[str, str] | None = None, most: int = 200) -> str:

@@ -24,7 +24,7 @@ from vamlab.models.streams import Seed
 from vamlab.planning import imperfect, renewal, thresholds
 from vamlab.planning.costs import Costs, Rule, evaluator, standard_error
 from vamlab.planning.periods import Covariates, periodic
-from vamlab.planning.results import CostRate
+from vamlab.planning.results import CostRate, PeriodicPlan
 from vamlab.planning.setting import Setting, make_setting
 from vamlab.progress import task
 
@@ -150,12 +150,6 @@ def policies(
     PM would give. Where no period pays, the row "no PM" takes the place of the best one.
     """
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
-    cycles, entries = require_count("cycles", cycles), {}
-    if current is not None:
-        entries["current period"] = (
-            current,
-            _periodic_costs(setting, require_positive("current", current), life, cycles),
-        )
     options: dict[str, Any] = {
         "covariates": covariates,
         "kind": kind,
@@ -164,6 +158,26 @@ def policies(
         "seed": seed,
     }
     plan = periodic(model, params, pm_cost=pm_cost, cm_cost=cm_cost, precision=_ROUGH, **options)
+    return policy_table(
+        setting, plan, current, life, require_count("cycles", cycles), bool(covariates)
+    )
+
+
+def policy_table(
+    setting: Setting,
+    plan: PeriodicPlan,
+    current: float | None,
+    life: float | None,
+    cycles: int,
+    redrawn: bool = False,
+) -> pd.DataFrame:
+    """`policies`, given the best period. `redrawn` covariates change at each renewal."""
+    entries = {}
+    if current is not None:
+        entries["current period"] = (
+            current,
+            _periodic_costs(setting, require_positive("current", current), life, cycles),
+        )
     if plan.maintain:
         entries["best period"] = plan.period, _periodic_costs(setting, plan.period, life, cycles)
     else:
@@ -181,7 +195,7 @@ def policies(
             )
         if not thresholds.why_no_threshold(perfect):
             rules: dict[str, tuple[Rule, float]] = {}
-            if covariates and len(setting.linear) > 1 and not setting.process:
+            if redrawn and len(setting.linear) > 1 and not setting.process:
                 rules = _covariate_policies(perfect)
             elif found := renewal.tangent(perfect, _ROUGH):
                 rules["Gilardoni's threshold"] = Rule(), found.intensity

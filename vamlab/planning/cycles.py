@@ -8,7 +8,6 @@ import math
 
 from vamlab.compiled import Floats, Ints, kernel
 from vamlab.models import effects, streams
-from vamlab.models.effects import HIDDEN, P, slot
 from vamlab.models.forward import (
     apply_action,
     exposure_over,
@@ -16,6 +15,7 @@ from vamlab.models.forward import (
     time_to_exposure,
     time_to_intensity,
 )
+from vamlab.models.random_pm import maintain_at_random
 from vamlab.models.timeline import FAILURE
 
 # Cells of `world`. TRUE and SEEN are gamma . x at the start: as it is, and as the planner believes.
@@ -83,10 +83,7 @@ def _time_to_level(
 
 @kernel
 def _repair(family: int, rules: Ints, theta: Floats, state: Floats, key: int, count: int) -> None:
-    if rules[FAILURE, HIDDEN] and streams.uniform(key, 2 * count - 1) < theta[slot(FAILURE, P)]:
-        effects.renew(state)
-    else:
-        apply_action(family, rules, theta, state, FAILURE)
+    maintain_at_random(family, rules, theta, state, FAILURE, streams.uniform(key, 2 * count - 1))
 
 
 @kernel

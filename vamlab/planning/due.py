@@ -15,6 +15,7 @@ from vamlab.inference.forecasting import last_maintenance
 from vamlab.models.forward import intensity_after
 from vamlab.models.present import present_states
 from vamlab.planning.results import PeriodicPlan, ThresholdPlan
+from vamlab.planning.setting import as_planned
 
 
 @kernel
@@ -67,7 +68,8 @@ def next_pm(fit: Fit, plan: PeriodicPlan | ThresholdPlan) -> pd.DataFrame:
     A period counts from the last PM. A threshold uses the system's history and latest covariate
     reading; a failure in the meantime moves the date. An overdue PM has a wait of 0.
     """
-    events = require_fit(fit).events
+    fit = as_planned(require_fit(fit))
+    events = fit.events
     if not isinstance(plan, PeriodicPlan | ThresholdPlan):
         raise ModelError("next_pm takes the plan that periodic or threshold returned.")
     if not plan.maintain:

@@ -54,6 +54,11 @@ def does_nothing(setting: Setting) -> bool:
     return setting.strength(action) < _WEAKEST and not setting.layout.effects[action].pace
 
 
+def needs_life(setting: Setting) -> bool:
+    """Whether PM does something, yet leaves no long-run cost to minimise."""
+    return forgetting_rate(setting) < _WEAKEST and not does_nothing(setting)
+
+
 def _period_weights(setting: Setting, periods: int | None) -> Floats:
     """The share of time spent in each period since the last renewal: for ever, or over a life."""
     rate, exact = forgetting_rate(setting), _is_exact(setting)

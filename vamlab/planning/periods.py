@@ -24,7 +24,7 @@ from vamlab.planning import imperfect
 from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator
 from vamlab.planning.renewal import best_renewal
 from vamlab.planning.results import PeriodicPlan, Schedule
-from vamlab.planning.setting import Setting, make_setting
+from vamlab.planning.setting import Setting, as_planned, make_setting
 
 Covariates = Mapping[str, Any] | None
 
@@ -126,7 +126,7 @@ def schedule(
     if system is not None:
         if not isinstance(model, Fit) or covariates:
             raise ModelError("system= goes with a fit, and takes the covariates from its data.")
-        setting, states = _from_present(setting, model, system)
+        setting, states = _from_present(setting, as_planned(model), system)
     best = best_renewal(setting, 0.01)
     fresh, current = (evaluator(setting, Rule(by_time=True), it) for it in (None, states))
     count = cycles_for(

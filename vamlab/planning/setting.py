@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -153,6 +153,22 @@ def _covariate_law(
     return {"linear": linear, "weights": weights, **found}
 
 
+def planned(layout: Layout, theta: Floats) -> tuple[Layout, Floats]:
+    """The failure's own hazard and the effects, without the PM that the model itself triggers."""
+    plain = layout_of(layout.model._planned)
+    kept = plain.blank.copy()
+    kept[[plain.slots[name] for name in plain.names]] = theta[
+        [layout.slots[name] for name in plain.names]
+    ]
+    return plain, kept
+
+
+def as_planned(fit: Fit) -> Fit:
+    """A fit with the parameters of `planned`."""
+    layout, theta = planned(fit._layout, fit._theta)
+    return replace(fit, model=layout.model, _theta=theta)
+
+
 def make_setting(
     model: Model | Fit,
     params: Params | None,
@@ -169,6 +185,8 @@ def make_setting(
     if (fit is None) == (params is None):
         raise ModelError("Give either a model and its parameters, or a fit alone.")
     theta = fit._theta.copy() if fit else layout.vector(params)  # type: ignore[arg-type]
+    if layout.variant:
+        layout, theta = planned(layout, theta)
     action, kinds = None, layout.actions[1:]
     if kinds and not perfect_pm:
         if kind is None and len(kinds) > 1:

@@ -1,19 +1,26 @@
 """Bokeh figures from results. Show one with `bokeh.io.show`, or `vamlab.panels.show`."""
 
-from vamlab.plots import checks, history, surface
+from vamlab.plots import advice, checks, history, laws, surface
 from vamlab.plots.spec import drawn
 
 __all__ = [
+    "cost_curve",
     "covariates",
     "efficiencies",
     "failures",
     "forecast",
+    "gap_hazard",
+    "heat_map",
+    "inspection_costs",
     "intensity",
     "likelihood",
     "mcf",
     "next_failure",
+    "pm_intensity",
     "residuals",
     "residuals_by_age",
+    "state_probabilities",
+    "survival",
     "virtual_age",
 ]
 
@@ -28,3 +35,10 @@ residuals = drawn(checks.residuals)
 residuals_by_age = drawn(checks.residuals_by_age)
 forecast = drawn(checks.forecast)
 next_failure = drawn(checks.next_failure)
+pm_intensity = drawn(history.pm_intensity)
+cost_curve = drawn(advice.cost_curve)
+inspection_costs = drawn(advice.inspection_costs)
+heat_map = drawn(advice.heat_map)
+state_probabilities = drawn(laws.state_probabilities)
+survival = drawn(laws.survival)
+gap_hazard = drawn(laws.gap_hazard)

@@ -56,7 +56,7 @@ class History:
             times[times > 0], np.minimum(np.append(jumps, 0) + self.end * 1e-4, self.end)
         )
         self.recorded = self.times >= self.start
-        self._tracer = curves.Tracer(fit, self.name, self.times)
+        self.tracer = curves.Tracer(fit, self.name, self.times)
         maintained = rows.time[np.isin(rows.type, (CM, PM))]
         self._around = curves.Tracer(fit, self.name, [maintained, np.nextafter(maintained, np.inf)])
         self._traced: tuple[Fit, Path] | None = None
@@ -71,7 +71,7 @@ class History:
 
     def _path(self, fit: Fit) -> Path:
         if not self._traced or self._traced[0] is not fit:
-            self._traced = fit, self._tracer.trace(fit._theta)
+            self._traced = fit, self.tracer.trace(fit._theta)
         return self._traced[1]
 
     def _x(self, times: Any) -> Any:
@@ -84,7 +84,7 @@ class History:
             else str(self.events._dates(0, time))[:10]
         )
 
-    def _frame(self, title: str, y_label: str, marks: bool = True) -> Plot:
+    def frame(self, title: str, y_label: str, marks: bool = True) -> Plot:
         dated = self.events._origins is not None
         plot = Plot(
             title + self.suffix, "Date" if dated else f"Age ({time_unit(self.events)})", y_label
@@ -122,13 +122,6 @@ class History:
             )
         return plot
 
-    def _mark_failures(self, plot: Plot) -> None:
-        times = thinned(self.failures, _MOST_MARKS)
-        marks = {"marker": "x", "size": 9, "line_width": 2, "color": RED}
-        plot.add(
-            "failures", "scatter", "Failure", x=self._x(times), y=np.zeros(len(times)), **marks
-        )
-
     def _curve(self, fit: Fit, field: str, plot: Plot, band: pd.DataFrame | None = None) -> Plot:
         shown = self.recorded if field == "intensity" else slice(None)
         x, values = self._x(self.times[shown]), getattr(self._path(fit), field)[shown]
@@ -140,7 +133,7 @@ class History:
                 ("all", "All perfect", ORANGE, "dashed"),
                 ("likely", "Likeliest", BLUE, "solid"),
             ):
-                drawn.append(getattr(self._tracer.trace(fit._theta, renewals), field)[shown])
+                drawn.append(getattr(self.tracer.trace(fit._theta, renewals), field)[shown])
                 plot.add(
                     renewals,
                     "line",
@@ -152,28 +145,41 @@ class History:
                     line_dash=dash,
                 )
         plot.add(field, "line", "Given the log", x=x, y=values, color=BLACK, width=2.5)
-        self._mark_failures(plot)
-        # With beta < 1 the spikes at age 0 would flatten everything else.
-        finite = np.concatenate(drawn)
-        finite = np.append(finite[np.isfinite(finite)], 0)
-        evenly = np.interp(np.linspace(x[0], x[-1], 200), x, np.nan_to_num(values, posinf=0))
-        top = min(finite.max(), 6 * np.quantile(evenly, 0.9) or np.inf) or 1.0
-        top *= 1.08 if band is None else 1.6
-        plot.y_limits = (-0.04 * top, top)
+        self.finish_curve(plot, x, drawn, 1.08 if band is None else 1.6)
         return plot
 
+    def finish_curve(
+        self, plot: Plot, x: Floats, lines: list[Floats], headroom: float = 1.08
+    ) -> None:
+        """Mark the failures, and set the height by the first curve's usual values."""
+        times = thinned(self.failures, _MOST_MARKS)
+        marks = {"marker": "x", "size": 9, "line_width": 2, "color": RED}
+        plot.add(
+            "failures", "scatter", "Failure", x=self._x(times), y=np.zeros(len(times)), **marks
+        )
+        # With beta < 1 the spikes at age 0 would flatten everything else.
+        values = np.concatenate(lines)
+        evenly = np.interp(np.linspace(x[0], x[-1], 200), x, np.nan_to_num(lines[0], posinf=0))
+        highest = values[np.isfinite(values)].max(initial=0)
+        top = headroom * (min(highest, 6 * np.quantile(evenly, 0.9) or np.inf) or 1.0)
+        plot.y_limits = (-0.04 * top, top)
+
+    def pm_intensity(self, fit: Fit, bands: Bands | None = None) -> Plot:
+        plot = self.frame("How likely is a PM? Its intensity", f"PMs {per_time_unit(self.events)}")
+        return self._curve(fit, "pm_intensity", plot)
+
     def intensity(self, fit: Fit, bands: Bands | None = None) -> Plot:
-        plot = self._frame(
+        plot = self.frame(
             "How likely is a failure? Intensity", f"Failures {per_time_unit(self.events)}"
         )
         return self._curve(fit, "intensity", plot, bands and bands.intensity)
 
     def virtual_age(self, fit: Fit, bands: Bands | None = None) -> Plot:
         label = f"Virtual age ({time_unit(self.events)})"
-        return self._curve(fit, "age", self._frame("How old does it behave? Virtual age", label))
+        return self._curve(fit, "age", self.frame("How old does it behave? Virtual age", label))
 
     def covariates(self, fit: Fit, bands: Bands | None = None) -> Plot:
-        plot, table = self._frame("Covariates", "Value"), self.events._covariates
+        plot, table = self.frame("Covariates", "Value"), self.events._covariates
         times = thinned(np.append(table.time[table.time < self.end], self.end), _MOST_MARKS)
         for index, name in enumerate((fit.model.covariates or table.names)[: len(SERIES)]):
             values = table.at([name], np.zeros(len(times), int), times)[:, 0]
@@ -182,7 +188,7 @@ class History:
         return plot
 
     def failures_plot(self, fit: Fit, bands: Bands | None = None) -> Plot:
-        plot = self._frame("Does the model follow the failures?", "Failures so far")
+        plot = self.frame("Does the model follow the failures?", "Failures so far")
         x = self._x(self.times[self.recorded])
         if bands:
             plot.band("band", "95% band", x, bands.expected)
@@ -222,7 +228,7 @@ class History:
             table = curves.trace_reductions(self._around, fit._theta)
             label = f"{'Intensity' if fit._layout.on_intensity else 'Virtual age'} taken off"
         table = table[table.type == type_]
-        plot = self._frame(f"Did each {noun} help?", label, marks=False)
+        plot = self.frame(f"Did each {noun} help?", label, marks=False)
         plot.y_format, plot.y_limits = (
             "0%",
             (max(min(table.share.min(), 0), -2) if len(table) else 0, 1.05),
@@ -302,3 +308,10 @@ def virtual_age(fit: Fit, *, system: object = None) -> Plot:
 def covariates(fit: Fit, *, system: object = None) -> Plot:
     """Plot a system's covariates over its life."""
     return History(fit, system).covariates(fit)
+
+
+def pm_intensity(fit: Fit, *, system: object = None) -> Plot:
+    """Plot the intensity of PM, when PM is a competing risk."""
+    history = History(fit, system)
+    curves.pm_intensity(fit, [], system=history.name)  # refuses a model of planned PM
+    return history.pm_intensity(fit)

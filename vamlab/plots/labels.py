@@ -1,5 +1,7 @@
 """Words for parameters and axes."""
 
+from collections.abc import Mapping
+
 from vamlab.data.events import Events
 from vamlab.models.model import Model
 
@@ -8,7 +10,13 @@ def parameter_label(model: Model, name: str) -> str:
     """Words first, then the symbol."""
     role, _, owner = name.partition("_")
     subject = {"cm": "Repair", "pm": "PM"}.get(owner, f"PM '{owner}'")
+    if owner.endswith("_on_pm") and not isinstance(model.pm, Mapping):
+        subject = f"For PM risk: {'repair' if owner == 'cm_on_pm' else 'PM'}"
+    if name in ("alpha_pm", "beta_pm"):
+        return "PM risk scale α" if role == "alpha" else "PM risk shape β"
     return {
+        "q": "Share caught by PM q",
+        "p0": "Failures after no PM p₀",
         "alpha": "Scale α",
         "eta": "Characteristic life η",
         "beta": "Wear-out rate β" if model.baseline == "loglinear" else "Wear-out shape β",
@@ -23,6 +31,11 @@ def parameter_label(model: Model, name: str) -> str:
 def time_unit(events: Events) -> str:
     """The unit of time, in the plural."""
     return events.unit or "time units"
+
+
+def unit_sentence(events: Events) -> str:
+    """Says in what unit to give times."""
+    return f"Times are in {events.unit or 'the unit of the log'}."
 
 
 def per_time_unit(events: Events) -> str:

@@ -13,7 +13,6 @@ from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.intervals import wald_intervals
 from vamlab.inference.notes import DROP_95
 from vamlab.inference.profiles import grid_values
-from vamlab.models.baselines import WEIBULL
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
 from vamlab.plots.labels import parameter_label
@@ -45,20 +44,22 @@ class Viewport:
         self.peak = {name: (it.lower, it.upper) for name, it in found.items()}
         maxima, values = best.maxima, fit.params
         self.maxima = maxima[maxima.loglik >= best.loglik - 20]
-        self.ranges = {name: self._range(name, values[name]) for name in values.index[1:]}
+        self.ranges = {
+            name: self._range(name, values[name]) for name in values.index if role(name) != "alpha"
+        }
 
     def _range(self, name: str, current: float) -> tuple[float, float]:
         best, kind = self.best, role(name)
         span = float(best.events._ends.max()) or 1.0
         near = self.maxima[name][self.maxima.loglik >= best.loglik - 4]
         least, most = min(near.min(), current), max(near.max(), current)
-        if kind in ("rho", "p"):
+        if kind in ("rho", "p", "q", "p0"):
             return max(
                 min(best._constraints.ranges.get(name, (0.0,))[0], 0), min(-1, least)
             ) if kind == "rho" else 0.0, 1.0
         if kind == "shift":
             return _round_outward(0, max(2 * most, span / 4))
-        if kind == "beta" and best._layout.family == WEIBULL:
+        if best._layout.is_shape(name):
             return min(least, 0.1), _round_outward(0, max(1.9 * most, 3))[1]
         low, high = self.peak.get(name, (0.0, np.inf))
         if kind == "ratio":

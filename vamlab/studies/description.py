@@ -14,16 +14,23 @@ from vamlab.models.simulation import Scenario
 def describe(value: Any) -> Any:
     """Describe settings by their values, never by where they are in memory."""
     if isinstance(value, Scenario):
-        arrays = [*value.fleet, value.table.system, value.table.time, value.table.values]
-        digest = hashlib.sha256(b"|".join(np.asarray(it, float).tobytes() for it in arrays))
+        table = [value.table.system, value.table.time, value.table.values]
         params = dict(zip(value.layout.names, value.layout.values(value.theta)))
         settings = {"model": value.layout.model, "params": params, "systems": value.systems}
-        return describe({**settings, "covariates": value.laws, "design": digest.hexdigest()})
+        return describe({**settings, **value.design, "covariates": value.laws or table})
+    if isinstance(value, np.ndarray) and value.size > 100:
+        return hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()
     if isinstance(value, Smooth):
-        sample = np.asarray(value.function(np.arange(1000.0) * value.step), float)
-        return {"Smooth": hashlib.sha256(sample.tobytes()).hexdigest(), "step": value.step}
+        return describe(
+            {
+                "Smooth": np.asarray(value.function(np.arange(1000.0) * value.step)).ravel(),
+                "step": value.step,
+            }
+        )
     if dataclasses.is_dataclass(value):
-        fields = {name: it for name, it in vars(value).items() if it is not None}
+        fields = {
+            name: it for name, it in vars(value).items() if it is not None and it is not False
+        }
         return {type(value).__name__: describe(fields)}
     if isinstance(value, Mapping):
         return {str(key): describe(it) for key, it in value.items()}

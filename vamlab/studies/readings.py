@@ -129,7 +129,7 @@ class Readings:
     notes: tuple[str, ...]
 
     def costs(self, error_cost: float, reading_cost: float = 1.0) -> pd.DataFrame:
-        """Return reading_cost x readings + error_cost x indicator, for each period and indicator."""
+        """Return reading_cost x readings + error_cost x indicator, by period and indicator."""
         errors = require_number("error_cost", error_cost, 0) * self.indicators[list(INDICATORS)]
         return errors.add(
             require_number("reading_cost", reading_cost, 0) * self.indicators.readings, axis=0

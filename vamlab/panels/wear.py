@@ -1,0 +1,288 @@
+"""The panel for the Markov model of degradation."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import ipywidgets as widgets
+import numpy as np
+import pandas as pd
+
+from vamlab import degradation
+from vamlab.degradation.design import LINEAR_LIMITS
+from vamlab.degradation.estimation import ChainFit
+from vamlab.degradation.inspections import Inspections
+from vamlab.degradation.lives import Life, life_along
+from vamlab.degradation.scenarios import Paths
+from vamlab.errors import ModelError
+from vamlab.panels import exports, parts, text
+from vamlab.panels.pane import Pane
+from vamlab.panels.status import drawing
+from vamlab.plots import laws
+
+_MOST_LISTED = 50
+
+
+class _Study(NamedTuple):
+    """What is on screen, but for the sliders."""
+
+    title: str
+    ranking: pd.DataFrame
+    fit: ChainFit
+    intervals: pd.DataFrame
+    paths: Paths
+    life: Life
+
+
+def _studied(
+    title: str, data: Inspections, ranking: pd.DataFrame, chain: degradation.Chain
+) -> _Study:
+    found, paths = degradation.fit(chain, data), Paths(chain._names, data, None)
+    return _Study(
+        title,
+        ranking,
+        found,
+        degradation.confint(found),
+        paths,
+        life_along(chain, found.params, paths, None),
+    )
+
+
+class Wear(parts.Screen):
+    """Opens on the sub-model with the best AIC."""
+
+    _study: Any = None
+
+    def __init__(self, data: Inspections | None = None) -> None:
+        super().__init__()
+        self._log: tuple[str, bytes] | None = None
+        self._sliders: dict[str, parts.Slider] = {}
+        self._box, self._score, self._notes = (
+            widgets.VBox(),
+            parts.styled(widgets.HTML(), "score", "fill"),
+            widgets.HTML(),
+        )
+        self._states = parts.field(
+            widgets.BoundedIntText,
+            "States",
+            "Counting new and failed: the highest is the failure",
+            "62px",
+            min=2,
+            max=50,
+        )
+        self._link = parts.menu(
+            "Link", "How covariates turn into a probability", ["logit", "probit"], "62px"
+        )
+        self._chain = parts.menu(
+            "Model", "The covariates on each transition, from the ranking", label_width="62px"
+        )
+        upload = parts.Upload(
+            "Inspections…", "A table of system, time and state", self.status, self._read_log
+        )
+        stresses = parts.Upload(
+            "Covariates…",
+            "Then a table of system, time and a column per covariate",
+            self.status,
+            self._read_covariates,
+        )
+        seals = parts.button("Example", "The bundled simulated seals")
+        methods = [("every sub-model", "exhaustive"), ("forward selection", "forward")]
+        self._method = parts.menu(
+            "Search", "How to choose the covariates of each transition", methods, "62px"
+        )
+        reset = parts.button("Fit", "Move the sliders back to the estimates", primary=True)
+        self.status.on(seals, lambda: self._search("Seals", degradation.simulated_seals))
+        self.status.on([self._states, self._link, self._method], self._search_again)
+        self.status.on(self._chain, self._choose_chain)
+        self.status.on(reset, lambda: self._show(self._study))
+        tables = {
+            "ranking": lambda: self._study.ranking,
+            "remaining lives": lambda: degradation.remaining_life(self._study.fit).reset_index(),
+        }
+        files = [
+            parts.Download(
+                f"Download the {name}",
+                "As CSV",
+                self.status,
+                partial(
+                    lambda name: (
+                        f"{name.replace(' ', '_')}.csv",
+                        exports.csv_bytes(tables[name]()),
+                    ),
+                    name,
+                ),
+            )
+            for name in tables
+        ]
+        self._panes, self._ranking, self._estimates = (
+            [Pane("states"), Pane("survival")],
+            parts.sheet(),
+            parts.sheet(),
+        )
+        self._estimates.layout.max_width = "42%"
+        side = [
+            parts.heading("Upload or use the example"),
+            parts.bar(upload, stresses, seals),
+            self._states,
+            self._link,
+            self._method,
+            self._chain,
+            self._box,
+        ]
+        side += [
+            widgets.HBox([reset, self._score], layout={"align_items": "center"}),
+            self._notes,
+            *files,
+        ]
+        plots = parts.row(*self._panes)
+        plots.layout.min_height = "55%"
+        self._conclude("Fitting the sub-models…")
+        self._arrange(side, parts.column(plots, parts.row(self._ranking, self._estimates)))
+        self._search(
+            "Seals" if data is None else "Your data",
+            degradation.simulated_seals if data is None else lambda: data,
+        )
+
+    def _read_log(self, name: str, content: bytes) -> None:
+        self._log = name, content
+        self._search(name, partial(degradation.read_inspections, content))
+
+    def _read_covariates(self, name: str, content: bytes) -> None:
+        if self._log is None:
+            raise ModelError("Upload the inspections first, then their covariates.")
+        self._search(
+            f"{self._log[0]} with {name}",
+            partial(degradation.read_inspections, self._log[1], covariates=content),
+        )
+
+    def _search_again(self) -> None:
+        if study := self._study:
+            self._search(
+                study.title, lambda: study.fit.data, self._method.value, self._states.value
+            )
+
+    def _search(
+        self, title: str, load: Any, method: str | None = None, states: int | None = None
+    ) -> None:
+        link = self._link.value
+
+        def work() -> _Study:
+            data = load()
+            quick = 2.0 ** (data._state.max() * len(data.covariates)) * len(data.systems) < 1e6
+            chosen = method or ("exhaustive" if quick else "forward")
+            ranking = degradation.select(data, method=chosen, states=states, link=link)
+            return _studied(title, data, ranking, ranking.chain[0])
+
+        self.status.run("Searching", work, self._show, otherwise=self._draw_menus)
+
+    def _choose_chain(self) -> None:
+        study, chain = self._study, self._chain.value
+        self.status.run(
+            "Searching",
+            lambda: _studied(study.title, study.fit.data, study.ranking, chain),
+            self._show,
+            otherwise=self._draw_menus,
+        )
+
+    def _draw_menus(self) -> None:
+        if self._study:
+            chain, distinct = self._study.fit.chain, self._study.ranking.query("zero_slopes == 0")
+            with drawing():
+                self._states.value, self._link.value = chain.states, chain.link
+                self._method.value = "forward" if "step" in distinct else "exhaustive"
+                parts.set_options(
+                    self._chain, [(str(it), it) for it in distinct.chain[:_MOST_LISTED]], chain
+                )
+
+    def _show(self, study: _Study) -> None:
+        self._study, found, chain = study, study.fit, study.fit.chain
+        self._draw_menus()
+        report = found.data.report.lines()[1:] if found.data.report else []
+        self.status.say(
+            " ".join(
+                [
+                    f"{study.title}: {found.data._headline()}; state {chain.states - 1} "
+                    "is the failure.",
+                    found.data.description,
+                    *report,
+                ]
+            )
+        )
+        labels = [f"Pace from state {i} to {i + 1}" for i in range(chain.states - 1)] + [
+            f"Effect of {name} on {i}→{i + 1}" for i, name in chain._slopes
+        ]
+        self._sliders = {}
+        for label, (name, value) in zip(labels, found.params.items()):
+            reach = (
+                LINEAR_LIMITS[chain.link] / 8
+                if name.startswith("intercept")
+                else 1.5 * abs(value) or 1
+            )
+            low = np.floor(value - reach) if name.startswith("intercept") else 0
+            self._sliders[name] = parts.Slider(
+                label, f"{name}: higher means a quicker transition", value, low, value + reach
+            )
+            self.status.on(self._sliders[name].control, self._slid)
+            parts.styled(self._sliders[name], f"slider-{name.partition('_')[0]}")
+        self._box.children = list(self._sliders.values())
+        self._notes.value = text.paragraphs(found.notes, "vamlab-note")
+
+        distinct = study.ranking.query("zero_slopes == 0")
+        ranking = {
+            "Covariates": distinct.chain.map(str),
+            "Params": distinct.parameters,
+            "Log-lik.": distinct.loglik,
+            "AIC": distinct.aic,
+            "ΔAIC": distinct.delta,
+        }
+        searched = (
+            f"{len(study.ranking):,} sub-models "
+            f"tried{' by forward selection' * ('step' in study.ranking)}."
+        )
+        self._ranking.value = text.paragraphs([searched], "vamlab-muted") + text.table(
+            pd.DataFrame(ranking), dict.fromkeys(["Log-lik.", "AIC", "ΔAIC"], ",.2f"), _MOST_LISTED
+        )
+        estimates = {
+            "Parameter": found.params.index,
+            "Estimate": found.params,
+            "95% from": study.intervals.lower,
+            "to": study.intervals.upper,
+        }
+        self._estimates.value = text.table(pd.DataFrame(estimates), dict.fromkeys(estimates, ".3g"))
+        self._draw(found.params)
+
+    def _slid(self) -> None:
+        estimates = self._study.fit.params
+        self._draw(
+            pd.Series(
+                {
+                    name: estimates[name] if it.shows(estimates[name]) else it.value
+                    for name, it in self._sliders.items()
+                }
+            )
+        )
+
+    def _draw(self, params: pd.Series) -> None:
+        study, chain, design = self._study, self._study.fit.chain, self._study.fit._design
+        life = life_along(
+            chain, params, study.paths, max(int(study.life.survival.gt(0.02).sum()), 10)
+        )
+        self._panes[0].show(laws.state_probabilities(life))
+        self._panes[1].show(laws.survival(life, reference=study.life))
+        value = design.evaluate(design.standardised(chain._coefficients(params)))[0]
+        self._score.value = text.score(value, study.fit.loglik)
+        leaders = (study.ranking.query("zero_slopes == 0").delta < 2).sum()
+        best = f"The best AIC goes to {study.ranking.chain[0]}" + (
+            f", but the data cannot separate the first {leaders}." if leaders > 1 else "."
+        )
+        lasts = (
+            f"A new unit lasts {text.figure(round(life.mean))} steps on average, and half fail "
+            f"within {text.figure(life.median)}"
+        )
+        if not design.passed.all():
+            lasts = "Some transition was never seen, so a unit's life cannot be estimated"
+        self._conclude(
+            lasts + (", if covariates follow their mean path." if chain.covariates else "."),
+            best * bool(study.fit.data.covariates),
+        )
