@@ -23,7 +23,8 @@ ipywidgets.VBox([idle, explorer])
 
 # The failures plot is patched last; two frames after its patch, the browser has painted.
 MOVE = """async ([slider, direction]) => {
-    const source = document.querySelector('.vamlab-plot-failures').figure.document.get_model_by_name('expected');
+    const { figure } = document.querySelector('.vamlab-plot-failures');
+    const source = figure.document.get_model_by_name('expected');
     const handle = document.querySelector(`.vamlab-slider-${slider} .noUi-handle`);
     const began = performance.now();
     await new Promise(done => {

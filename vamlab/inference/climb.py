@@ -156,7 +156,7 @@ def climb(
                 trial[i] = min(max(z[i] + step[i], axes[i, LOW]), axes[i, HIGH])
                 clipped |= trial[i] != z[i] + step[i]
                 gain += gradient[i] * step[i] / 2
-            if gain < tolerance and damping == 0 and length < 0.05 and not clipped:
+            if gain < tolerance and damping == 0 and length < 0.1 and not clipped:
                 _copy(trial, z)
                 return value + gain, False
             reached = height(problem, axes, theta, trial, AFRESH)

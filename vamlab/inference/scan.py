@@ -11,12 +11,13 @@ import numpy as np
 from vamlab.compiled import Floats, Ints, allocating_kernel, kernel
 from vamlab.inference.climb import climb, cross_plateau, height
 from vamlab.models.likelihood import AFRESH
-from vamlab.models.segments import Problem
+from vamlab.models.segments import FAILURES, Problem
 from vamlab.progress import DONE, STOP
 
 # Columns of the result, before the peak's z and then its theta.
 VALUE, BLOCKED, COORDINATES = range(3)
 _NOISE = 1e-4
+_OUT_OF_CONTENTION = 30.0
 
 
 @kernel
@@ -31,6 +32,20 @@ def _is_peak(heights: Floats, counts: Ints, node: int) -> bool:
             return False
         stride *= count
     return value > -math.inf
+
+
+@kernel
+def _highest_hope(heights: Floats, counts: Ints, node: int) -> float:
+    """How high a peak at this node could be, judging by how steeply its neighbours fall."""
+    stride, hope = 1, heights[node]
+    for count in counts:
+        place, lowest = node // stride % count, heights[node]
+        for side in (-1, 1):
+            if 0 <= place + side < count:
+                lowest = min(lowest, heights[node + side * stride])
+        hope += 2 * (heights[node] - lowest)
+        stride *= count
+    return hope
 
 
 @allocating_kernel
@@ -51,7 +66,8 @@ def scan(
         total *= count
     points, heights = np.empty((total, size)), np.empty(total)
     found = np.empty((most_peaks, COORDINATES + size + len(theta)))
-    best = 0
+    # Newton's last step is predicted, not taken; the more failures, the better the prediction.
+    best, rough = 0, 3e-3 + 3e-4 * problem.scalars[FAILURES]
     for node in range(total):
         if control[STOP]:
             return found[:0]
@@ -64,13 +80,14 @@ def scan(
             stride *= counts[axis]
         for axis in range(first_outer):
             points[node, axis] = start[axis] if neighbour < 0 else points[neighbour, axis]
-        heights[node] = climb(problem, axes, theta, points[node], inner, 3e-3)[0]
+        heights[node] = climb(problem, axes, theta, points[node], inner, rough)[0]
         best = node if heights[node] > heights[best] else best
         control[DONE] = 0.7 * node / total
 
     waiting = np.empty(total, np.bool_)
     for node in range(total):
         waiting[node] = _is_peak(heights, counts, node)
+        waiting[node] &= _highest_hope(heights, counts, node) > heights[best] - _OUT_OF_CONTENTION
     climbed = 0
     while climbed < most_peaks and best >= 0 and heights[best] > -math.inf and not control[STOP]:
         z, waiting[best], blocked = points[best], False, False

@@ -25,8 +25,8 @@ FAILED, OBSERVED, START_AGE, END_AGE, LOG_SPEED, CLOCK, SPAN, LINEAR = range(8)
 EXPOSURE, LOG_RATE, LOG_EVENT = range(8, 11)
 
 # Cells of `scalars`.
-FAILURES, PMS, FEASIBLE, LOG_UNIT, PLAIN_LOG_UNIT, PM_LOG_UNIT = range(6)
-LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA_PM, HIGHEST_LOG_ALPHA_PM = range(6, 10)
+FAILURES, PMS, FEASIBLE, LOG_UNIT, PLAIN_LOG_UNIT, PM_LOG_UNIT, TOP_CLOCK, TOP_LINEAR = range(8)
+LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA_PM, HIGHEST_LOG_ALPHA_PM = range(8, 12)
 
 
 class Problem(NamedTuple):
@@ -130,28 +130,44 @@ def _weigh_covariates(problem: Problem, gamma: Floats) -> None:
             problem.segments[LINEAR, row + shift] = linear
 
 
+@kernel
+def _largest_observed(segments: Floats, values: Floats) -> float:
+    """Overwrites the exposures, which are about to be computed again."""
+    work, observed = segments[EXPOSURE], segments[OBSERVED]
+    for index in range(len(work)):
+        work[index] = values[index] if observed[index] else vectormath.LOG_ZERO
+    top = vectormath.largest(work)
+    return top if top > -1e150 else 0.0
+
+
 @elementwise_kernel
-def _score(family: int, beta: float, segments: Floats) -> float:
-    """Fill exposures and rates, and return the log of the exposures' unit."""
+def _score(family: int, beta: float, log_unit: float, segments: Floats) -> None:
+    """Fill exposures, rates and events."""
     clock, span, linear = segments[CLOCK], segments[SPAN], segments[LINEAR]
     exposure, observed = segments[EXPOSURE], segments[OBSERVED]
     for index in range(len(clock)):
-        height = baselines.peak(beta, clock[index], span[index]) + linear[index]
-        exposure[index] = height if observed[index] else vectormath.LOG_ZERO
-    log_unit = vectormath.largest(exposure)
-    log_unit = log_unit if log_unit > -1e150 else 0.0
-    for index in range(len(clock)):
+        height = min(
+            baselines.peak(beta, clock[index], span[index]) + linear[index] - log_unit, 1.0
+        )
         share = baselines.share_of_peak(family, beta, span[index])
-        exposure[index] = vectormath.exp(exposure[index] - log_unit) * share
+        exposure[index] = observed[index] * vectormath.exp(height) * share
 
     constant, slope = baselines.log_hazard_line(family, beta)
     log_speed, log_rate = segments[LOG_SPEED], segments[LOG_RATE]
-    for index in range(len(clock)):
-        log_rate[index] = constant + slope * clock[index] + log_speed[index] + linear[index]
     failed, log_event = segments[FAILED], segments[LOG_EVENT]
     for index in range(len(clock)):
-        log_event[index] = failed[index] * log_rate[index]
-    return log_unit
+        rate = constant + slope * clock[index] + log_speed[index] + linear[index]
+        log_rate[index], log_event[index] = rate, failed[index] * rate
+
+
+@kernel
+def _youngest_observed(segments: Floats) -> float:
+    youngest = math.inf
+    for index in range(segments.shape[1]):
+        youngest = (
+            min(youngest, segments[START_AGE, index]) if segments[OBSERVED, index] else youngest
+        )
+    return youngest if youngest < math.inf else 0.0
 
 
 @kernel
@@ -203,10 +219,16 @@ def refresh(problem: Problem, theta: Floats) -> bool:
         _walk_ages(problem, theta)
     if clocks:
         _read_clocks(problem.family, theta[SHIFT], problem.segments)
+        problem.scalars[TOP_CLOCK] = _largest_observed(problem.segments, problem.segments[CLOCK])
     if covariates:
         _weigh_covariates(problem, theta[first_gamma:])
+        problem.scalars[TOP_LINEAR] = _largest_observed(problem.segments, problem.segments[LINEAR])
     if scores:
-        problem.scalars[LOG_UNIT] = _score(problem.family, theta[BETA], problem.segments)
+        highest = (
+            problem.scalars[TOP_CLOCK] if theta[BETA] > 0 else _youngest_observed(problem.segments)
+        )
+        problem.scalars[LOG_UNIT] = theta[BETA] * highest + problem.scalars[TOP_LINEAR]
+        _score(problem.family, theta[BETA], problem.scalars[LOG_UNIT], problem.segments)
         if problem.rules[0, ON_INTENSITY]:
             problem.scalars[FEASIBLE] = _lower_intensity(problem, theta)
     return scores

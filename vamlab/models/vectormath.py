@@ -16,7 +16,7 @@ _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_EXPM1_SERIES = tuple(1 / math.factorial(power) for power in range(12, 0, -1))
+_EXPM1_SERIES = tuple(1 / math.factorial(power) for power in range(1, 13))
 _ATANH_SERIES = tuple(1 / power for power in range(19, 0, -2))
 
 
@@ -27,9 +27,12 @@ def _split_exp(x: float) -> tuple[float, float]:
     rounded = x * (1 / math.log(2)) + _ROUNDER
     k = rounded - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    series = 0.0
-    for index in range(len(_EXPM1_SERIES)):
-        series = (series + _EXPM1_SERIES[index]) * r
+    # Estrin's scheme: its short chains of dependent operations keep the processor busy.
+    c, r2 = _EXPM1_SERIES, r * r
+    low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2
+    middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2
+    high = (c[8] + c[9] * r) + (c[10] + c[11] * r) * r2
+    series = r * (low + (middle + high * (r2 * r2)) * (r2 * r2))
     power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
     return power, series
 
