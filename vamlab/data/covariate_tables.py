@@ -28,9 +28,6 @@ def _read_column(table: Table, name: str) -> pd.Series:
     present = np.array([not values.is_missing(cell) for cell in found])
     sample = column[present[codes]].iloc[:: max(len(column) // 200, 1)].tolist()
     if 2 * sum(map(values.is_number, sample)) <= len(sample):
-        if len(found) <= _MOST_LEVELS:
-            levels = sorted(set(filter(None, map(values.label, found))))
-            table.remark_on_case(f"values of {name!r}", levels)
         return pd.Series(np.where(present[codes], values.labels(column), None), dtype=object)
     numbers = values.numbers(column, table.dialect, name)
     cause = f"The covariate {name!r} is not a number"
@@ -38,7 +35,7 @@ def _read_column(table: Table, name: str) -> pd.Series:
     return pd.Series(numbers)
 
 
-def _encode(name: str, column: pd.Series, system: Ints, time: Floats) -> Covariates:
+def _encode(table: Table, name: str, column: pd.Series, system: Ints, time: Floats) -> Covariates:
     """Text becomes an indicator for each level but the first."""
     if column.dtype != object:
         return Covariates((name,), system, time, column.to_numpy(float)[:, None])
@@ -47,6 +44,7 @@ def _encode(name: str, column: pd.Series, system: Ints, time: Floats) -> Covaria
         raise DataError(
             f"The text column {name!r} has {len(levels)} distinct values, not 2 to {_MOST_LEVELS}"
         )
+    table.remark_on_case(f"values of {name!r}", levels)
     names = tuple(f"{name}_{level}" for level in levels[1:])
     indicators = (codes[:, None] == np.arange(1, len(levels))).astype(float)
     return Covariates(names, system, time, indicators, {name: names})
@@ -80,7 +78,7 @@ def spare_covariates(table: Table, system: Ints, size: int) -> Covariates:
             if not counts.all():
                 raise DataError("some systems have no value")
             found = join_distinct(
-                found, _encode(name, grouped.first(), np.arange(size), np.zeros(size))
+                found, _encode(table, name, grouped.first(), np.arange(size), np.zeros(size))
             )
         except DataError as error:
             table.ignored[name] = str(error).rstrip(".")
@@ -161,5 +159,5 @@ def _steps(
 
     found = Covariates()
     for name in columns:
-        found = join_distinct(found, _encode(name, columns[name].iloc[order], system, time))
+        found = join_distinct(found, _encode(table, name, columns[name].iloc[order], system, time))
     return found.shifted(np.zeros(len(systems)))

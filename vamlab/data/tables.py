@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -227,7 +228,10 @@ class Table:
 
     def remark_on_case(self, what: str, names: Iterable[str]) -> None:
         """Point out names that may be one name typed in two ways."""
-        folded = pd.Series({name: plain(name) for name in names}, dtype=object)
+        folded = pd.Series(
+            {it: unicodedata.normalize("NFKC", it).casefold().rstrip(".") for it in names},
+            dtype=object,
+        )
         if alike := list(folded.index[folded.duplicated(keep=False)]):
             self.remarks.append(f"These {what} look alike but were kept apart: {listing(alike)}.")
 

@@ -7,8 +7,8 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 import charset_normalizer
 import pandas as pd
@@ -24,6 +24,7 @@ _MARKS = (
 )
 _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_LINES = 300
+_BLOCK_ROWS = 20_000
 _NUMBER = r"[-+]?\d(?:[\d.,'\u00a0\u202f]| (?=\d{3}\b))*(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"([^\W\d_]+)\s*:\s*({_NUMBER})")
 _PAIRS_LINE = re.compile(rf"(?:[\s;]*[^\W\d_]+\s*:\s*(?>{_NUMBER}))+[\s;]*")
@@ -156,34 +157,56 @@ def split_cells(
         raise DataError("The file is empty. It needs a row for each event: system, time, type.")
     if separator is not None and len(separator) != 1:
         raise DataError("separator= must be one character, such as ',' or ';'.")
-    rows, numbers, line = list[list[Any]](), [], first_line
     try:
         separator = separator or _guess_separator(sample, decimal)
-        if separator == " ":
-            content = re.sub(r"(?m)^ +| +$", "", content.replace("\t", " "))
-        reader = csv.reader(
-            io.StringIO(content), delimiter=separator or "\0", skipinitialspace=True
-        )
+    except csv.Error:
+        separator = ","
+    if separator == " ":
+        content = re.sub(r"(?m)^ +| +$", "", content.replace("\t", " "))
+    rows, blocks, size = _numbered_rows(content, separator, first_line), [], 0
+    while block := dict(islice(rows, _BLOCK_ROWS)):
+        size, width = size + len(block), max(map(len, block.values()))
+        limits.check_rows(size, width)
+        blocks.append(_compact(block, width))
+    cells = pd.concat(blocks)
+    if (
+        len(cells) == 1
+        and cells.size > 2
+        and all(re.fullmatch(_NUMBER, it.strip()) for it in cells.iloc[0])
+    ):
+        return cells.T.set_axis([cells.index[0]] * cells.size), separator  # a list on one line
+    return cells.where(cells.notna(), None) if len(
+        {it.shape[1] for it in blocks}
+    ) > 1 else cells, separator
+
+
+def _numbered_rows(
+    content: str, separator: str | None, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
+    lines = io.TextIOWrapper(io.BytesIO(content.encode(errors="replace")), "utf-8", newline="\n")
+    reader = csv.reader(lines, delimiter=separator or "\0", skipinitialspace=True)
+    line, width = first_line, 0
+    try:
         for row in reader:
             # An unclosed quote would swallow the rows below it.
             if reader.line_num + first_line - line > 1:
-                _check_quoted_lines(row, line, separator, len(rows[-1]) if rows else 0)
+                _check_quoted_lines(row, line, separator, width)
             if row:
-                rows.append(row)
-                numbers.append(line)
+                width = len(row)
+                yield line, row
             line = reader.line_num + first_line
     except csv.Error as error:
         raise DataError(f"Row {line} cannot be split ({error}). Look for a stray quote.") from None
-    if (
-        len(rows) == 1
-        and len(rows[0]) > 2
-        and all(re.fullmatch(_NUMBER, it.strip()) for it in rows[0])
-    ):
-        rows, numbers = [[time] for time in rows[0]], numbers * len(rows[0])  # a list on one line
-    limits.check_rows(len(rows), width := max(map(len, rows)))
-    for short in (row for row in rows if len(row) < width):
-        short += [None] * (width - len(short))
-    return pd.DataFrame(rows, index=numbers, dtype=object), separator
+
+
+def _compact(rows: dict[int, list[str]], width: int) -> pd.DataFrame:
+    """Pad the rows, and let equal cells share one string: a large log is mostly repeats."""
+    shared: dict[str, str] = {}
+    cells = [
+        [shared.setdefault(it, it) for it in row] + [None] * (width - len(row))
+        for row in rows.values()
+    ]
+    return pd.DataFrame(cells, index=list(rows), dtype=object)
 
 
 def _check_quoted_lines(row: list[str], line: int, separator: str | None, width: int) -> None:

@@ -15,6 +15,7 @@ from vamlab.inference.findings import findings
 from vamlab.inference.fitting import Constraints, Fit
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
+from vamlab.models.model import Model
 from vamlab.panels import exports, parts
 from vamlab.panels.importer import Importer, read_source
 from vamlab.panels.linked_plots import LinkedPlots
@@ -156,12 +157,14 @@ class Explorer(parts.Screen):
         self._load("Fitting", reopen if saving.is_analysis(content) else read)
 
     def _refit(self) -> None:
-        state, as_new = self._session.state, self._menus.as_new.value
         try:
-            model = self._menus.model()
+            self._change_model(self._menus.model(), self._menus.as_new.value)
         except ModelError:
             self._draw_menus()
             raise
+
+    def _change_model(self, model: Model, as_new: bool) -> None:
+        state = self._session.state
         ranges = {
             name: it
             for name, it in state.best._constraints.ranges.items()

@@ -31,7 +31,7 @@ EFFECTS = {
     "GQR-log+ARAinf": "Scales and cuts",
 }
 BASELINES = {"weibull": "Weibull", "loglinear": "Log-linear", "weibull3": "Weibull with shift"}
-_TIMINGS: dict[str, dict[str, Any]] = {
+TIMINGS: dict[str, dict[str, Any]] = {
     "PM is planned": {},
     "By condition: own risk": {"pm_risk": "independent"},
     "Own risk, own effects": {"pm_risk": "independent", "separate_effects": True},
@@ -69,7 +69,7 @@ class ModelMenus(widgets.VBox):
         self._timing = parts.menu(
             text.CONTROLS["inspections"],
             "Whether PM follows a plan, or the system's condition",
-            list(_TIMINGS),
+            list(TIMINGS),
             _WIDTH,
         )
         self._by_kind = parts.tick(
@@ -140,10 +140,10 @@ class ModelMenus(widgets.VBox):
             model.pm is not None,
         )
         self.as_new.value, self.harmful.value = bool(as_new), harmful
-        offered = list(_TIMINGS)[
+        offered = list(TIMINGS)[
             : None if model.inspections or (events._rows.type == INSPECTION).any() else -1
         ]
-        timing = next(name for name, it in _TIMINGS.items() if it == _timing_of(model))
+        timing = next(name for name, it in TIMINGS.items() if it == _timing_of(model))
         parts.set_options(self._timing, offered, timing)
         self.children = [
             self._cm,
@@ -161,7 +161,7 @@ class ModelMenus(widgets.VBox):
         pm = by_kind if self._by_kind.value else self._pm.value if self._has_pm else None
         covariates = [name for name, control in self._covariates.items() if control.value]
         return Model(
-            self._cm.value, pm, self._baseline.value, covariates, **_TIMINGS[self._timing.value]
+            self._cm.value, pm, self._baseline.value, covariates, **TIMINGS[self._timing.value]
         )
 
 

@@ -78,6 +78,17 @@ def set_options(control: Any, options: Sequence[Any], value: Any) -> None:
     control.value = value
 
 
+def replace_children(box: Any, children: Sequence[Any]) -> None:
+    """Fill a box anew, and free what it held: the kernel keeps every widget until it is closed."""
+    old, box.children = list(box.children), children
+    for widget in old:
+        old += [
+            *getattr(widget, "children", ()),
+            *filter(None, [getattr(widget, it, None) for it in ("layout", "style")]),
+        ]
+        widget.close()
+
+
 def row(*children: Any) -> Any:
     """Children side by side, sharing the space that is left."""
     return styled(widgets.HBox(children), "fill")
@@ -96,6 +107,11 @@ def bar(*children: Any) -> Any:
 def sheet() -> Any:
     """A place for a table, which scrolls within the space that is left."""
     return styled(widgets.HTML(), "fill", "scroll")
+
+
+class _SpokenLabel(anywidget.AnyWidget):
+    _esm = static("labels.js")
+    label = traitlets.Unicode().tag(sync=True)
 
 
 class Slider(widgets.VBox):
@@ -123,7 +139,7 @@ class Slider(widgets.VBox):
         )
         self._title = styled(widgets.HTML(tooltip=hint), "fill")
         header = widgets.HBox([self._title, *beside], layout={"align_items": "center"})
-        super().__init__([header, self.control])
+        super().__init__([header, self.control, _SpokenLabel(label=label)])
         self.put(value)
 
     @property

@@ -87,8 +87,6 @@ class Sliders(widgets.VBox):
             self.move({name: theta[slots[name]] for name in self._best._layout.names})
 
     def _build(self, best: Fit) -> None:
-        for old in self.sliders.values():
-            old.close()
         self._best, self._engine, self.sliders, self._holds = best, best._engine(), {}, {}
         for name, (low, high) in self._session.state.viewport.ranges.items():
             hold = self._holds[name] = parts.tick(
@@ -99,7 +97,7 @@ class Sliders(widgets.VBox):
             )
             slider.add_class(f"vamlab-slider-{role(name)}")
             self._status.on(slider.control, partial(self._slid, name))
-        self._box.children = list(self.sliders.values())
+        parts.replace_children(self._box, list(self.sliders.values()))
         drops = [best.loglik - peak.value for peak in best._peaks]
         self._maxima.options = [("another peak…", -1), ("the highest peak", 0)] + [
             (f"peak {rank + 1}, {drop:.2f} lower", rank) for rank, drop in enumerate(drops) if rank

@@ -225,7 +225,7 @@ class Wear(parts.Screen):
             )
             self.status.on(self._sliders[name].control, self._slid)
             parts.styled(self._sliders[name], f"slider-{name.partition('_')[0]}")
-        self._box.children = list(self._sliders.values())
+        parts.replace_children(self._box, list(self._sliders.values()))
         self._notes.value = text.paragraphs(found.notes, "vamlab-note")
 
         distinct = study.ranking.query("zero_slopes == 0")

@@ -1,0 +1,135 @@
+"""The other panels, navigation and serving, in Chromium."""
+
+import sys
+import urllib.error
+import urllib.request
+
+import pytest
+from browser import Screen, expect, server
+from support import ROOT, U2_MODEL
+
+import vamlab as vl
+from vamlab.serving import JUPYTER_FILES
+
+
+def test_data_and_model_carry_through_compare_forecast_and_plan(app, tmp_path):
+    app.choose("Data", "U1")
+    app.sees("score", "-132.01")
+    fit = vl.fit(U2_MODEL, vl.datasets.load("edf_u1"))
+
+    app.press("Forecast")
+    app.type("Horizon", 2000)
+    expected = vl.forecast(fit, 2000, pm=1460, seed=1).fleet.expected
+    app.plotted("forecast", "expected", until=f"Math.abs(v.at(-1) - {expected}) < 1e-9")
+    app.type("Horizon", -5)
+    app.sees("error", "must be above 0")
+
+    app.press("Plan")
+    app.type("Cost of a failure", 10)
+    period = vl.planning.periodic(fit, pm_cost=1, cm_cost=10).period
+    app.plotted("cost", "best", "x", until=f"Math.abs(v[0] - {period}) < 0.01")
+    app.sees("side", "plausible sets of parameters")
+    assert (
+        "current period,1460" in app.download(tmp_path, button="Download the policies").read_text()
+    )
+
+    app.press("Compare and check")
+    assert app.plotted("mcf", "mcf")[-1] == 21
+    app.choose("Replicates", "99")
+    app.press("Test the model")
+    app.sees("side", "p = ")
+    app.find("select").first.select_option(label="CM ABAO, PM AGAN")
+    app.press("Use this model")
+    app.sees("message", "PM AGAN")
+    app.press("Explore")
+    expect(app.control("PM")).to_have_value("As good as new (AGAN)")
+
+
+def test_the_lab_the_laws_and_degradation(app, tmp_path):
+    app.press("Simulation lab")
+    app.press("Repeat 1,000 times")
+    app.sees("finding", "1,000 logs")
+    assert sum(app.plotted("lab-beta", "bars", "top")) == 1000
+    app.choose("PM", "BP")
+    app.press("Fit it")
+    app.sees("finding", "truly 0.6")
+    assert set(app.plotted("lab-effects", "truth")) == {0, 1}
+
+    app.press("Repair laws")
+    app.drag("p", 1.05)
+    app.plotted("gap_hazard", "hazard", until="v[0] < 1e-9")
+
+    app.press("Degradation")
+    app.sees("score", "-266.04")
+    (median,) = app.plotted("survival", "median", "x")
+    app.drag("slope", 0)
+    app.plotted("survival", "median", "x", until=f"v[0] > {median + 30}")
+    (tmp_path / "bad.csv").write_text("system,time,state\nA,5,2\nA,9,1\n")
+    app.upload(tmp_path / "bad.csv", "Inspections…")
+    app.sees("error", "improves in row 3")
+    app.upload(
+        ROOT / "vamlab" / "data" / "bundled" / "simulated_seal_inspections.csv", "Inspections…"
+    )
+    app.sees("score", "-276.14")
+
+
+def test_the_keyboard_moves_a_slider(app):
+    app.page.get_by_role("slider", name="Wear-out shape β").press("PageUp")
+    app.plotted("likelihood", "point", "x", until="v[0] > 2.85")
+
+
+def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp_path):
+    (tmp_path / "given.csv").write_text("system,time\nshared,1\nshared,3\nshared,4\nshared,4.5\n")
+    (tmp_path / "private.csv").write_text("system,time\nsecret,2\nsecret,3\nsecret,9\nother,5\n")
+    command = [
+        sys.executable,
+        "-m",
+        "vamlab",
+        "given.csv",
+        "--no-browser",
+        "--port",
+        "{port}",
+        "--token",
+        "class",
+    ]
+    with server(command, tmp_path) as url:
+        with pytest.raises(urllib.error.HTTPError):
+            urllib.request.urlopen(f"{url}api/kernels/any")
+        assert b"kernelId" not in _body(url)
+        first, second = (Screen(chromium, f"{url}?token=class") for _ in range(2))
+        for screen in (first, second):
+            screen.sees("message", "given.csv")
+        first.upload(tmp_path / "private.csv")
+        first.sees("message", "private.csv")
+        second.drag("beta", 0.9)
+        second.sees("score", "below the maximum")
+        assert "private" not in second.page.content() and "secret" not in second.page.content()
+        first.sees("score", "at the maximum")
+        first.close()
+        second.close()
+
+
+def _body(url):
+    try:
+        return urllib.request.urlopen(url).read()
+    except urllib.error.HTTPError as error:
+        return error.read()
+
+
+def test_each_app_runs_alone_under_voila(chromium, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "voila",
+        ROOT / "apps",
+        "--template=vamlab",
+        "--no-browser",
+        "--port={port}",
+        "--Voila.ip=127.0.0.1",
+    ]
+    with server(command, tmp_path, {"JUPYTER_PATH": str(JUPYTER_FILES)}) as url:
+        for path in sorted((ROOT / "apps").glob("*.ipynb")):
+            screen = Screen(chromium, f"{url}voila/render/{path.name}")
+            expect(screen.find(".bk-Figure").first).to_be_visible()
+            assert (screen.errors, screen.outside) == ([], []), path.name
+            screen.close()

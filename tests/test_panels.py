@@ -1,0 +1,166 @@
+"""The panels without a browser: what they compute, and that no menu choice breaks them."""
+
+import threading
+
+import numpy as np
+import pytest
+from bokeh.models import Plot
+from support import U2_MODEL, history
+
+import vamlab as vl
+from vamlab.panels import exports, text
+from vamlab.panels.status import Status
+from vamlab.progress import task
+
+
+def assert_drawn(screen, panes):
+    screen.wait()
+    assert "fault in vamlab" not in screen.status.error
+    for pane in panes:
+        columns = [it for layer in pane.plot.layers.values() for it in layer.columns.values()]
+        assert any(np.isfinite(it).any() for it in columns if not isinstance(it, list)), (
+            pane.plot.title
+        )
+        assert np.isfinite([pane.plot.extent("x"), pane.plot.extent("y")]).all()
+    assert "nan" not in screen.finding.value.lower().replace("maintenance", "")
+
+
+def choose(explorer, control, value):
+    """Pick from a menu. Either the fit follows, or an error says why and the menu goes back."""
+    before = control.value
+    control.value = value
+    assert_drawn(explorer, explorer._plots.panes)
+    assert explorer._menus.model() == explorer.fit.model
+    assert control.value == value or (control.value == before and explorer.status.error)
+
+
+@pytest.mark.parametrize("name", ["edf_u2", "two_systems"])
+def test_every_entry_of_every_menu(name):
+    explorer = vl.explore(vl.datasets.load(name))
+    menus = explorer._menus
+    for as_new in {False, name == "edf_u2"}:
+        choose(explorer, menus.as_new, as_new)
+        for control in (it for it in menus.children if hasattr(it, "options")):
+            first = control.value
+            for value in [*control._options_values, first]:
+                choose(explorer, control, value)
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        history([3]),
+        history([1, 2, 3, 4]),
+        history([2, 2, 2.1, 7], [5], end=9),
+        history([1e9, 3e9, 3.5e9, 4e9]),
+    ],
+    ids=str,
+)
+def test_every_panel_survives_awkward_data(events):
+    app = vl.panels.app(events)
+    for name in ("Explore", "Compare and check", "Forecast", "Plan"):
+        app._open(name)
+        assert_drawn(app._pages[name], [])
+
+
+def test_a_script_gets_the_fit_on_screen_and_held_sliders_stay():
+    explorer = vl.explore()
+    explorer._sliders.sliders["beta"].control.value = 2
+    assert explorer.fit.params["beta"] == 2
+    assert explorer.fit.loglik == pytest.approx(
+        vl.loglik(U2_MODEL, explorer.fit.events, explorer.fit.params)
+    )
+    explorer._sliders._holds["beta"].value = True
+    explorer._sliders.fit_button.click()
+    explorer.wait()
+    assert explorer.fit.params.equals(
+        vl.fit(U2_MODEL, explorer.fit.events, fixed={"beta": 2}).params
+    )
+
+
+def test_panels_compute_only_while_open_and_never_go_stale():
+    app = vl.panels.app()
+    assert list(app._pages) == ["Explore"]
+    app._open("Forecast")
+    (forecast := app._pages["Forecast"]).wait()
+    app._open("Explore")
+    app._pages["Explore"]._data.value = "edf_u1"
+    app._pages["Explore"].wait()
+    forecast.wait()
+    assert "U2" in forecast.finding.value
+    app._open("Forecast")
+    forecast.wait()
+    assert "U1" in forecast.finding.value
+
+
+def test_a_large_fleet_is_drawn_sparingly():
+    model = vl.Model("ARAinf")
+    events = vl.simulate(model, {"alpha": 1, "beta": 2, "rho_cm": 0.5}, failures=10_000, seed=1)
+    explorer = vl.explore(events, model)
+    assert_drawn(explorer, explorer._plots.panes)
+    assert len(explorer._plots.efficiency.plot.layers["bars"].columns["top"]) == 120
+
+
+def test_cancel_stops_the_work_and_drops_its_result():
+    status, started, seen = Status(), threading.Event(), []
+
+    def endless():
+        with task("Endless") as report:
+            while True:
+                started.set()
+                report(0.5)
+
+    status.run("Endless", endless, seen.append, otherwise=lambda: seen.append("stopped"))
+    job = status._jobs["Endless"]
+    started.wait(5)
+    status.cancel()
+    job.join(5)
+    assert seen == ["stopped"] and not job.is_alive()
+
+
+def test_users_text_stays_text():
+    name = "<img src=x onerror=alert(1)>$$a$$"
+    rows = vl.datasets.load("two_systems").to_frame()
+    explorer = vl.explore(rows.assign(**{name: rows.system.astype(int)}))
+    explorer.wait()
+    for shown in (
+        explorer.finding.value,
+        explorer.fit._repr_html_(),
+        text.table(explorer.fit.maxima),
+    ):
+        assert "<img" not in shown and "&lt;img" in shown
+    assert "$$" not in vl.plots.likelihood(explorer.fit, f"gamma_{name}").xaxis.axis_label
+    script = {"__name__": "screen"}
+    exec(exports.python_code(explorer._session.state, ["beta"], "covariates"), script)
+    assert script["fit"].params.equals(explorer.fit.params)
+
+
+def test_every_public_plot_is_a_figure():
+    fit = vl.fit(vl.Model(pm="BP", pm_risk="proportional"), vl.datasets.load("edf_u2"))
+    costs, process = {"pm_cost": 1, "cm_cost": 3}, {"x": vl.laws.GammaProcess(1, 4, 0.1)}
+    given = vl.Model(covariates=["x"]), {"alpha": 1, "beta": 2, "gamma_x": 1}
+    forecast = vl.forecast(fit, 1000, replicates=50, seed=1)
+    life = vl.degradation.life(vl.degradation.Chain(2), {"intercept_0": -3})
+    arguments = {
+        "mcf": [fit.events],
+        "forecast": [forecast],
+        "next_failure": [forecast],
+        "cost_curve": [vl.planning.periodic(fit, **costs)],
+        "inspection_costs": [
+            vl.planning.inspections(
+                *given, covariates=process, method="hybrid", cycles=100, **costs
+            )
+        ],
+        "heat_map": [
+            vl.studies.estimation(
+                *given, systems=3, vary={"failures": [5, 9]}, replicates=5, seed=1
+            ),
+            "beta",
+        ],
+        "state_probabilities": [life],
+        "survival": [life],
+        "gap_hazard": [vl.BrownProschan(1, 3, 0.3)],
+    }
+    for name in vl.plots.__all__:
+        figure = getattr(vl.plots, name)(*arguments.get(name, [fit]))
+        assert isinstance(figure, Plot) and figure.renderers
