@@ -4,9 +4,9 @@ import sys
 
 from bokeh.io import save
 from bokeh.layouts import gridplot
-from vamlab.laws import GammaProcess
 
 import vamlab as vl
+from vamlab.laws import GammaProcess
 
 USUAL = GammaProcess(a=0.001, b=8, step=10)
 COARSE = GammaProcess(a=0.001, b=8, step=100)

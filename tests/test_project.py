@@ -18,8 +18,8 @@ import vamlab as vl
 # A module may import from its own layer and from earlier ones.
 LAYERS = [
     "errors compiled progress files",
-    "data",
-    "models",
+    "data datasets",
+    "models laws policies",
     "inference",
     "saving planning",
     "degradation",

@@ -1,6 +1,7 @@
 """Intervals, trends, tests and the comparison of models."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -181,3 +182,16 @@ def test_compare_ranks_and_explains():
     assert "cannot separate" in table.note[0]
     assert table.note[table.aic.isna()].str.contains("new_at_start").sum() == 7
     assert vl.compare(simulated(vl.Model("ARA1"), 1, systems=60)).model[0] == vl.Model("ARA1")
+
+
+@pytest.mark.parametrize("pm", ["ABAO", "ARA1", "BP"])
+def test_resampled_logs_start_where_the_record_does(pm):
+    fit = vl.fit(vl.Model(pm=pm), vl.datasets.load("edf_u2"))
+    assert any("before START" in note for note in fit.notes) == (pm == "ARA1")
+    design = Resampler(fit)
+    logs = [design.draw(np.random.SeedSequence(seed)) for seed in range(400)]
+    surplus = [
+        log.n_failures - vl.expected_failures(replace(fit, events=log), log._ends)[0]
+        for log in logs
+    ]
+    assert abs(np.mean(surplus)) < 3.5 * np.std(surplus) / 20

@@ -6,7 +6,7 @@ The names in `__all__`, here and in the modules listed there, are the public int
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from vamlab.data import datasets
+from vamlab import datasets, laws, policies
 from vamlab.data.events import Events
 from vamlab.data.reading import read_events
 from vamlab.errors import DataError, ModelError
@@ -28,7 +28,6 @@ from vamlab.inference.intervals import confint
 from vamlab.inference.profiles import profile
 from vamlab.inference.resampling import bootstrap
 from vamlab.inference.trends import mcf, trend_tests
-from vamlab.models import laws, policies
 from vamlab.models.engine import loglik
 from vamlab.models.model import Model
 from vamlab.models.simulation import simulate

@@ -14,13 +14,13 @@ from vamlab.data import values
 from vamlab.data.assemble import encode, refuse
 from vamlab.data.covariate_tables import join_distinct, read_covariates, spare_covariates
 from vamlab.data.covariates import Covariates
-from vamlab.data.datasets import bundled_file
 from vamlab.data.events import END
 from vamlab.data.reading import read_systems
 from vamlab.data.report import ReadReport
 from vamlab.data.sources import load_grid
 from vamlab.data.tables import Columns, Table
 from vamlab.data.vocabulary import TYPE_WORDS, plain
+from vamlab.datasets import bundled_file
 from vamlab.errors import DataError, counted
 
 STILL_WORKING = -1

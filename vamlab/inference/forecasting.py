@@ -17,10 +17,10 @@ from vamlab.models import histories, streams
 from vamlab.models.engine import Engine
 from vamlab.models.histories import DONE, SYSTEM, TIME, Fleet
 from vamlab.models.joint import HORIZON
-from vamlab.models.policies import Policy, compile_policy
 from vamlab.models.present import present_states
 from vamlab.models.simulation import run_fleet
 from vamlab.models.timeline import FAILURE
+from vamlab.policies import Policy, compile_policy
 from vamlab.progress import task
 
 _STEPS = 100

@@ -12,6 +12,7 @@ from vamlab.data.events import INSPECTION
 from vamlab.errors import counted, listing
 from vamlab.inference.axes import Axis, axis_for
 from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
+from vamlab.models.effects import WHOLE_LIFE
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
 
@@ -65,6 +66,7 @@ def write_notes(fit: Fit) -> Iterator[str]:
             f"This model ignores the log's {counted(int(ignored), 'INSPECTION row')}. "
             "Model(inspections=True) uses them."
         )
+    yield from _unknown_gap_notes(fit)
     yield from _rival_notes(fit)
     yield from _ageing_notes(fit)
     if fit._free and fit.events.n_failures < 2 * len(fit._free):
@@ -77,6 +79,15 @@ def write_notes(fit: Fit) -> Iterator[str]:
         yield (
             f"alpha is exp({fit._theta[LOG_ALPHA]:.6g}), beyond what a float can show. The fit is "
             "not affected. Use a unit of time nearer the ages, and centre the covariates."
+        )
+
+
+def _unknown_gap_notes(fit: Fit) -> Iterator[str]:
+    counts_gaps = any(0 < it.memory < WHOLE_LIFE for it in fit._layout.effects)
+    if counts_gaps and fit.events._starts.any():
+        yield (
+            "This PM effect acts on the last gaps between maintenances, and the repairs before "
+            "START are unknown. The gaps are taken as if there had been none."
         )
 
 

@@ -29,8 +29,8 @@ COMPLETE, FULL, EXPLODED, PM_REPEATS, NEVER_FAILS, NEGATIVE = range(6)
 MOST_EVENTS = 2_000_000
 _MOST_STRETCHES = 100_000_000
 _MOST_AT_ONE_TIME = 30
-# Beside the actions: an inspection that led to no PM, a covariate's step, and a tick.
-INSPECTED, _STEP, _TICK = -2, -3, -4
+# Beside the actions: an inspection without a PM, a covariate's step, a tick, the record's start.
+INSPECTED, _STEP, _TICK, _RECORD_OPENS = -2, -3, -4, -5
 
 
 class Fleet(NamedTuple):
@@ -45,6 +45,7 @@ class Fleet(NamedTuple):
     step_linear: Floats  # gamma . x from each step on
     triggers: Floats  # PM rules that hold for every system
     tick: float  # above 0, failures occur only at its multiples
+    fails_unrecorded: bool = True  # whether failures occur before RECORD_FROM
 
 
 class Risks(NamedTuple):
@@ -133,6 +134,10 @@ def _live(
         if step < fleet.step_offsets[system + 1] and fleet.step_times[step] <= stop:
             stop, action = max(fleet.step_times[step], now), _STEP
 
+        at_risk = fleet.fails_unrecorded or now >= limits[RECORD_FROM]
+        if not at_risk and limits[RECORD_FROM] < stop:
+            stop, action = limits[RECORD_FROM], _RECORD_OPENS
+
         duration = stop - now
         # A competing risk has no memory given the state, so it is drawn afresh on each stretch.
         pm_key = streams.substream(key, 2 + stretch)
@@ -147,7 +152,7 @@ def _live(
                 )
             if wait < duration:
                 stop, action, duration = now + wait, outcome, wait
-        if not fleet.tick and duration > 0 and variant != LANGSETH_LINDQVIST:
+        if at_risk and not fleet.tick and duration > 0 and variant != LANGSETH_LINDQVIST:
             wait = time_to_exposure(family, theta, state, linear, budget)
             if wait < duration:
                 stop, action, duration = now + wait, FAILURE, wait
@@ -157,7 +162,7 @@ def _live(
                 return used, NEGATIVE
         if stop == math.inf:
             return used, NEVER_FAILS
-        if action != FAILURE and duration > 0:
+        if at_risk and action != FAILURE and duration > 0:
             exposure = exposure_over(family, theta, state, linear, duration)
             since_maintenance += exposure
             budget = budget if fleet.tick else max(budget - exposure, 1e-300)
@@ -168,6 +173,8 @@ def _live(
 
         if action == NO_ACTION:
             return used, COMPLETE
+        if action == _RECORD_OPENS:
+            continue
         if action == _STEP:
             linear = fleet.step_linear[step]
             step += 1

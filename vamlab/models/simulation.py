@@ -15,23 +15,23 @@ from vamlab.data.covariate_tables import read_covariates
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import CM, END, INSPECTION, NO_KIND, PM, START, Events, Rows
 from vamlab.errors import ModelError, listing, require_count, require_number, require_positive
+from vamlab.laws import Constant, Law
 from vamlab.models import effects, histories, streams
 from vamlab.models.baselines import BETA, BETA_PM, LOG_ALPHA, LOG_ALPHA_PM, SHIFT, WEIBULL, Q
 from vamlab.models.histories import DONE, RENEWED, SYSTEM, TIME, Fleet
-from vamlab.models.laws import Constant, Law
 from vamlab.models.layout import Layout, Params, layout_of
 from vamlab.models.model import Model
-from vamlab.models.policies import Policy, compile_policy
 from vamlab.models.streams import Seed
 from vamlab.models.timeline import FAILURE, actions_of
 from vamlab.models.variants import INDEPENDENT, PM_ACTION, PROPORTIONAL
+from vamlab.policies import Policy, compile_policy
 from vamlab.progress import task
 
 _MOST_ROWS = 30_000_000
 _ENDINGS = {
     histories.EXPLODED: (
         "The process explodes: failures come ever faster and pile up before the end is reached, "
-        "as they do under QR with ratio < 1. Stop sooner, with failures= or a shorter until=."
+        "as they do under QR with ratio < 1. Simulate a shorter time."
     ),
     histories.PM_REPEATS: (
         "The PM policy falls due again as soon as it has acted, because a PM does not bring the "
@@ -39,7 +39,7 @@ _ENDINGS = {
     ),
     histories.NEVER_FAILS: (
         "A system does not reach the end of the simulation: its failures die out, or its PMs or "
-        "time steps run into millions. Give a shorter until=, or check the parameters."
+        "time steps run into millions. Simulate a shorter time, or check the parameters."
     ),
     histories.NEGATIVE: "With these parameters ARI makes the intensity negative. Use beta > 1.",
     histories.FULL: f"The simulation passes {_MOST_ROWS:,} events. Use fewer systems or less time.",
@@ -159,6 +159,7 @@ def fleet_like(layout: Layout, theta: Floats, events: Events) -> Fleet:
         *covariate_steps(layout, theta, events._covariates, size),
         np.zeros((0, 4)),
         0.0,
+        fails_unrecorded=False,  # as in the likelihood
     )
 
 

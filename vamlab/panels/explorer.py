@@ -7,8 +7,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from vamlab import saving
-from vamlab.data import datasets
+from vamlab import datasets, saving
 from vamlab.errors import DataError, ModelError
 from vamlab.inference import fitting
 from vamlab.inference.findings import findings

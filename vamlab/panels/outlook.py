@@ -11,7 +11,6 @@ import pandas as pd
 
 from vamlab.errors import ModelError, require_number, require_positive
 from vamlab.inference.forecasting import Forecast, forecast
-from vamlab.models.policies import Periodic
 from vamlab.panels import exports, parts, text
 from vamlab.panels.linked_plots import system_choices
 from vamlab.panels.pane import Pane
@@ -19,6 +18,7 @@ from vamlab.panels.session import FitScreen, Session
 from vamlab.plots import checks
 from vamlab.plots.labels import time_unit, unit_sentence
 from vamlab.plots.spec import Plot
+from vamlab.policies import Periodic
 
 _HEADERS = {
     "system": "System",

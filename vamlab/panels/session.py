@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from vamlab.data import datasets
+from vamlab import datasets
 from vamlab.data.events import Events
 from vamlab.data.reading import read_events
 from vamlab.inference.fitting import Fit, fit

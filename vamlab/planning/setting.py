@@ -12,9 +12,9 @@ import numpy as np
 from vamlab.compiled import Floats
 from vamlab.errors import ModelError, listing, require_choice, require_number, require_positive
 from vamlab.inference.fitting import Fit
+from vamlab.laws import Constant, GammaProcess
 from vamlab.models import baselines, effects, streams
 from vamlab.models.baselines import BETA, LOG_ALPHA, SHIFT, WEIBULL
-from vamlab.models.laws import Constant, GammaProcess
 from vamlab.models.layout import Layout, Params, layout_of
 from vamlab.models.model import Model
 

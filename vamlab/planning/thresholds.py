@@ -15,7 +15,7 @@ from vamlab.errors import (
     require_probability,
 )
 from vamlab.inference.fitting import Fit
-from vamlab.models.laws import GammaProcess
+from vamlab.laws import GammaProcess
 from vamlab.models.layout import Params
 from vamlab.models.model import Model
 from vamlab.models.streams import Seed

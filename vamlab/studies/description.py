@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vamlab.models.laws import Smooth
+from vamlab.laws import Smooth
 from vamlab.models.simulation import Scenario
 
 

@@ -18,9 +18,9 @@ from vamlab.inference.fitting import fit
 from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
 from vamlab.models.layout import Layout, Params, layout_of
 from vamlab.models.model import Model
-from vamlab.models.policies import Policy
 from vamlab.models.simulation import Scenario
 from vamlab.models.streams import Seed
+from vamlab.policies import Policy
 from vamlab.studies.description import describe
 
 _SIZES = ("systems", "failures", "until")
@@ -58,12 +58,26 @@ class Estimation:
 
 @dataclass(frozen=True)
 class Reestimate:
-    """Simulates a scenario and fits its own model."""
+    """Simulates a scenario and fits its own model.
+
+    The numbers go into study folders, so they follow the model's parameters and not theta's layout.
+    """
 
     scenario: Scenario
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
-        return fit(self.scenario.layout.model, self.scenario.draw(seed)[0])._theta
+        layout = self.scenario.layout
+        return fit(layout.model, self.scenario.draw(seed)[0])._theta[_slots(layout)]
+
+
+def _slots(layout: Layout) -> list[int]:
+    return [layout.slots[name] for name in layout.names]
+
+
+def _thetas(layout: Layout, drawn: runner.Replicates) -> Floats:
+    thetas = np.tile(layout.blank, (len(drawn.values), 1))
+    thetas[:, _slots(layout)] = drawn.values
+    return thetas
 
 
 def _spanning(
@@ -89,7 +103,7 @@ def _spanning(
 
 def _summarise(scenario: Scenario, drawn: runner.Replicates) -> pd.DataFrame:
     true = reported(scenario.layout, scenario.theta[None]).iloc[0]
-    errors = reported(scenario.layout, drawn.values) - true
+    errors = reported(scenario.layout, _thetas(scenario.layout, drawn)) - true
     with np.errstate(all="ignore"):
         squares = errors**2
         columns = {
@@ -166,7 +180,9 @@ def estimation(
     names = scenarios[0].layout.names
     tables = [
         pd.DataFrame(
-            it.layout.values(drawn.values), pd.Index(drawn.numbers, name="replicate"), list(names)
+            it.layout.values(_thetas(it.layout, drawn)),
+            pd.Index(drawn.numbers, name="replicate"),
+            list(names),
         )
         for it, drawn in zip(scenarios, results)
     ]

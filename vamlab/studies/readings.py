@@ -17,8 +17,8 @@ from vamlab.data.events import Events
 from vamlab.errors import ModelError, require_number, require_positive
 from vamlab.inference import runner
 from vamlab.inference.fitting import Fit, fit
+from vamlab.laws import RandomWalk
 from vamlab.models.forward import exposure_over, time_to_exposure
-from vamlab.models.laws import RandomWalk
 from vamlab.models.layout import Params, layout_of
 from vamlab.models.model import Model
 from vamlab.models.present import present_states
