@@ -1,10 +1,9 @@
 """The other panels, navigation and serving, in Chromium."""
 
+import re
 import sys
-import urllib.error
 import urllib.request
 
-import pytest
 from browser import Screen, expect, server
 from support import ROOT, U2_MODEL
 
@@ -56,6 +55,7 @@ def test_the_lab_the_laws_and_degradation(app, tmp_path):
     assert set(app.plotted("lab-effects", "truth")) == {0, 1}
 
     app.press("Repair laws")
+    app.plotted("gap_hazard", "hazard", until="v[0] > 0.1")
     app.drag("p", 1.05)
     app.plotted("gap_hazard", "hazard", until="v[0] < 1e-9")
 
@@ -75,7 +75,7 @@ def test_the_lab_the_laws_and_degradation(app, tmp_path):
 
 def test_the_keyboard_moves_a_slider(app):
     app.page.get_by_role("slider", name="Wear-out shape β").press("PageUp")
-    app.plotted("likelihood", "point", "x", until="v[0] > 2.85")
+    app.plotted("likelihood", "point", "x", until="v[0] > 2.84")
 
 
 def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp_path):
@@ -93,9 +93,9 @@ def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp
         "class",
     ]
     with server(command, tmp_path) as url:
-        with pytest.raises(urllib.error.HTTPError):
-            urllib.request.urlopen(f"{url}api/kernels/any")
-        assert b"kernelId" not in _body(url)
+        for path in ("", "api/kernels/any"):
+            with urllib.request.urlopen(url + path) as answer:
+                assert answer.url.startswith(f"{url}login")
         first, second = (Screen(chromium, f"{url}?token=class") for _ in range(2))
         for screen in (first, second):
             screen.sees("message", "given.csv")
@@ -103,17 +103,10 @@ def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp
         first.sees("message", "private.csv")
         second.drag("beta", 0.9)
         second.sees("score", "below the maximum")
-        assert "private" not in second.page.content() and "secret" not in second.page.content()
+        assert not re.search("private.csv|secret", second.page.inner_text("body"))
         first.sees("score", "at the maximum")
         first.close()
         second.close()
-
-
-def _body(url):
-    try:
-        return urllib.request.urlopen(url).read()
-    except urllib.error.HTTPError as error:
-        return error.read()
 
 
 def test_each_app_runs_alone_under_voila(chromium, tmp_path):

@@ -116,9 +116,19 @@ class Layout:
         theta[[self.slots[name] for name in values]] = list(values.values())
         return theta
 
+    def packed(self, theta: Floats) -> Floats:
+        """The slots of `names` alone. Study folders keep these, so theta's layout may change."""
+        return theta[..., [self.slots[name] for name in self.names]]
+
+    def unpacked(self, rows: Floats) -> Floats:
+        """Return a theta for each row of packed values."""
+        thetas = np.tile(self.blank, (len(rows), 1))
+        thetas[:, [self.slots[name] for name in self.names]] = rows
+        return thetas
+
     def values(self, theta: Floats) -> Floats:
         """Return the parameters in the order of `names`, for one theta or a row of each."""
-        values = theta[..., [self.slots[name] for name in self.names]]
+        values = self.packed(theta)
         logged = [role(name) == "alpha" for name in self.names]
         with np.errstate(over="ignore"):
             values[..., logged] = np.exp(values[..., logged])

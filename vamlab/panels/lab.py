@@ -127,7 +127,7 @@ class Lab(parts.Screen):
         for name, slider in self._sliders.items():
             parts.show_if(slider, name in self._true)
             parts.show_if(self._histograms[name], name in self._true)
-        self._show_estimates(np.zeros((0, len(self._scenario.theta))))
+        self._show_estimates(np.zeros((0, len(self._scenario.layout.names))))
         self._draw()
 
     def _draw_another(self) -> None:
@@ -179,10 +179,10 @@ class Lab(parts.Screen):
         model, events = self._scenario.layout.model, self._events
         self.status.run("Fitting", work, show)
 
-    def _show_estimates(self, thetas: Floats) -> None:
+    def _show_estimates(self, packed: Floats) -> None:
         layout = self._scenario.layout
         for name, value in self._true.items():
-            values = thetas[:, layout.slots[name]]
+            values = packed[:, layout.names.index(name)]
             title = (
                 f"{len(values):,} estimates of {_symbol(name)}" if len(values) else "Press Repeat"
             )
@@ -195,29 +195,30 @@ class Lab(parts.Screen):
     def _repeat(self) -> None:
         scenario, drawn_at = self._scenario, 0.0
 
-        def watch(thetas: Floats) -> None:
+        def watch(packed: Floats) -> None:
             nonlocal drawn_at
             with TURN:
                 if (
                     scenario is self._scenario
-                    and len(thetas)
+                    and len(packed)
                     and time.monotonic() > drawn_at + _SECONDS_BETWEEN_DRAWINGS
                 ):
-                    self._show_estimates(thetas)
+                    self._show_estimates(packed)
                     drawn_at = time.monotonic()
 
         def show(results: Any) -> None:
-            thetas, slots = results[0].values, scenario.layout.slots
-            self._show_estimates(thetas)
+            packed, names = results[0].values, scenario.layout.names
+            self._show_estimates(packed)
             spans = {
-                name: np.quantile(thetas[:, slots[name]], [0.025, 0.975]) for name in self._true
+                name: np.quantile(packed[:, names.index(name)], [0.025, 0.975])
+                for name in self._true
             }
             ranges = (
                 f"{_symbol(name)} from {low:.2f} to {high:.2f} (truly {self._true[name]:g})"
                 for name, (low, high) in spans.items()
             )
             self._conclude(
-                f"In 95% of {len(thetas):,} logs of this size, the estimates ran: "
+                f"In 95% of {len(packed):,} logs of this size, the estimates ran: "
                 f"{'; '.join(ranges)}.",
                 "Try more systems, or more failures each.",
                 *results[0].notes(),

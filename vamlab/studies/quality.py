@@ -58,26 +58,13 @@ class Estimation:
 
 @dataclass(frozen=True)
 class Reestimate:
-    """Simulates a scenario and fits its own model.
-
-    The numbers go into study folders, so they follow the model's parameters and not theta's layout.
-    """
+    """Simulates a scenario and fits its own model. Returns the packed estimates."""
 
     scenario: Scenario
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
         layout = self.scenario.layout
-        return fit(layout.model, self.scenario.draw(seed)[0])._theta[_slots(layout)]
-
-
-def _slots(layout: Layout) -> list[int]:
-    return [layout.slots[name] for name in layout.names]
-
-
-def _thetas(layout: Layout, drawn: runner.Replicates) -> Floats:
-    thetas = np.tile(layout.blank, (len(drawn.values), 1))
-    thetas[:, _slots(layout)] = drawn.values
-    return thetas
+        return layout.packed(fit(layout.model, self.scenario.draw(seed)[0])._theta)
 
 
 def _spanning(
@@ -103,7 +90,7 @@ def _spanning(
 
 def _summarise(scenario: Scenario, drawn: runner.Replicates) -> pd.DataFrame:
     true = reported(scenario.layout, scenario.theta[None]).iloc[0]
-    errors = reported(scenario.layout, _thetas(scenario.layout, drawn)) - true
+    errors = reported(scenario.layout, scenario.layout.unpacked(drawn.values)) - true
     with np.errstate(all="ignore"):
         squares = errors**2
         columns = {
@@ -180,7 +167,7 @@ def estimation(
     names = scenarios[0].layout.names
     tables = [
         pd.DataFrame(
-            it.layout.values(_thetas(it.layout, drawn)),
+            it.layout.values(it.layout.unpacked(drawn.values)),
             pd.Index(drawn.numbers, name="replicate"),
             list(names),
         )

@@ -109,7 +109,7 @@ class _Reread:
                     distances.mean(),
                     np.median(distances),
                     distances.max(),
-                    *found._theta,
+                    *found._layout.packed(found._theta),
                 ]
             )
         return np.array(rows)
@@ -184,7 +184,7 @@ def covariate_readings(
     for period, rows in zip(
         job.periods, drawn.values.reshape(len(drawn.values), len(job.periods), -1).swapaxes(0, 1)
     ):
-        errors = (reported(scenario.layout, rows[:, 5:]) - true) ** 2
+        errors = (reported(scenario.layout, scenario.layout.unpacked(rows[:, 5:])) - true) ** 2
         tables[period] = pd.DataFrame(rows[:, :5], columns=["readings", *INDICATORS[1:]])
         tables[period].insert(1, "nmse", (errors[counted] / true[counted] ** 2).sum(axis=1))
         squares[period] = errors.mean()
