@@ -88,7 +88,6 @@ def voila_arguments(host: str, port: int, browser: bool, token: str | None) -> l
         "--preheat_kernel=True",
         "--pool_size=1",
         "--Voila.log_level=ERROR",
-        "--Voila.tornado_settings={'ws_ping_timeout': 30000}",
         *([f"--token={token}"] if token else []),
     ]
 
@@ -119,7 +118,9 @@ def serve(
     from voila.app import Voila
 
     sys.argv = sys.argv[:1]
-    Voila.launch_instance(voila_arguments(host, port, browser, token))
+    # Tornado warns when, as with Jupyter's defaults, the timeout exceeds the interval of pings.
+    settings = {"ws_ping_timeout": 30_000}
+    Voila.launch_instance(voila_arguments(host, port, browser, token), tornado_settings=settings)
 
 
 def copy_lessons(folder: Path) -> list[str]:

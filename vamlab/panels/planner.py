@@ -212,8 +212,9 @@ class Planner(FitScreen):
             )
             against = (
                 f"Against the current period, that saves {saving:.0%}."
-                if np.isfinite(plan.cost_rate)
-                else ""
+                if 0 < plan.cost_rate < np.inf
+                else "Without PM the model's failures die away, hence a long-run cost of 0."
+                * (plan.cost_rate == 0)
             )
             self._conclude(self._advice(plan), against, "This takes the estimates as exact.")
         if (

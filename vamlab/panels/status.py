@@ -18,6 +18,7 @@ Result = TypeVar("Result")
 # Handlers and finished jobs take turns, so that neither sees the other's half-made changes.
 TURN = threading.RLock()
 _drawing = threading.local()
+_SECONDS_BETWEEN_REPORTS = 0.2  # each one makes the browser repaint
 
 
 @contextmanager
@@ -33,6 +34,7 @@ def drawing() -> Iterator[None]:
 
 class _Job(threading.Thread):
     cancelled = False
+    reported_at = 0.0
     on_failure: Callable[[], None] | None = None
 
 
@@ -108,8 +110,8 @@ class Status(widgets.HBox):
         def listen(label: str, fraction: float) -> None:
             if job.cancelled:
                 raise Cancelled
-            if not quiet and abs(fraction - self._bar.value) >= 0.01:
-                self._bar.value = fraction
+            if not quiet and time.monotonic() > job.reported_at + _SECONDS_BETWEEN_REPORTS:
+                self._bar.value, job.reported_at = fraction, time.monotonic()
 
         def body() -> None:
             try:

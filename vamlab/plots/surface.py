@@ -121,7 +121,11 @@ class Surface:
         labels = (parameter_label(self.view.best.model, name) for name in self.names)
         plot = Plot(("Which values fit? Log-likelihood, darker is better"), *labels)  # type: ignore[arg-type]
         # The square root of the drop is nearly linear, so a coarse grid gives true contours.
-        distance = np.sqrt(np.where(np.isfinite(self.drop), self.drop, 1e4).clip(0, 1e4)).T
+        drops = np.where(np.isfinite(self.drop), self.drop, np.inf)
+        # With much data the peak is a dot, so the outer shades widen to cover half the grid.
+        middle = np.median(drops)
+        stretch = max(middle / max(_SHADES), 1) if middle < np.inf else 1
+        distance = np.sqrt(drops.clip(0, 1e4 * stretch)).T
         tracer = contourpy.contour_generator(
             self.grids[0],
             self.grids[1],
@@ -130,7 +134,8 @@ class Surface:
             fill_type="ChunkCombinedOffset",
         )
         for index, (drop, colour) in enumerate(_SHADES.items()):
-            (points,), (offsets,) = tracer.filled(-1, np.sqrt(drop))  # type: ignore[misc]
+            level = drop * stretch if drop > _REGION_95 else drop
+            (points,), (offsets,) = tracer.filled(-1, np.sqrt(level))  # type: ignore[misc]
             rings = [] if points is None else np.split(points, offsets[1:-1])  # type: ignore[index]
             plot.add(
                 f"shade_{index}",
