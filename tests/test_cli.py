@@ -75,3 +75,10 @@ def test_lessons_are_copied_without_overwriting(tmp_path):
     copies[0].write_text("my answers")
     assert main(["notebooks", str(tmp_path / "course")]) == 0
     assert copies[0].read_text() == "my answers"
+
+
+def test_save_does_not_replace_a_log(capsys, tmp_path):
+    (log := tmp_path / "log.csv").write_text("1\n3\n4\n")
+    assert main(["fit", str(log), "--save", str(log)]) == 1
+    assert "not a saved analysis" in capsys.readouterr().err
+    assert log.read_text() == "1\n3\n4\n"

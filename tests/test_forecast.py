@@ -74,3 +74,9 @@ def test_parameter_uncertainty_widens_the_interval():
     fit = vl.fit(vl.Model("ARAinf"), vl.datasets.load("two_systems"))
     plain, wide = (vl.forecast(fit, 50, uncertainty=it, seed=1).fleet for it in (False, True))
     assert wide.lower < plain.lower < plain.upper < wide.upper
+
+
+def test_pm_dates_beyond_the_horizon_are_pointed_out():
+    fit = vl.fit(U2_MODEL, vl.datasets.load("edf_u2"))
+    result = vl.forecast(fit, 1000, pm=vl.policies.AtDates([14000]), replicates=10, seed=1)
+    assert "count from the end of the record" in repr(result)

@@ -288,3 +288,11 @@ def test_edf_advice_and_its_uncertainty():
     assert periods.min() < table.level["best period"] < periods.max()
     with pytest.raises(vl.ModelError, match="perfect_pm"):
         planning.threshold(fit, **COSTS)
+
+
+def test_a_plan_repeats_the_notes_of_its_fit():
+    fit = vl.fit(vl.Model(), vl.read_events([100]))
+    assert "estimates mean little" in repr(planning.periodic(fit, pm_cost=1, cm_cost=3))
+    with pytest.raises(vl.ModelError, match="no kind of PM called 'zz'"):
+        edf = vl.fit(vl.Model(pm="BP"), vl.datasets.load("edf_u2"))
+        planning.periodic(edf, pm_cost=1, cm_cost=3, kind="zz")

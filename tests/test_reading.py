@@ -300,3 +300,33 @@ def test_every_public_file_loads():
     events = vl.read_events(excavators, types=types, origin="2001-01-01", skip_unreadable=True)
     assert (events.systems, events.n_failures, events.n_pms) == (tuple("ABCDE"), 5216, 153)
     assert (3454,) in events.report.skipped.values()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Asset,Failed on,Repair time\nA,2020-02-01,4\nA,2020-03-01,2\n", "dates in 'Failed on'"),
+        ("system,time,failed\n1,100,1\n2,150,0\n3,280,1\n", "'failed' may be it"),
+        ("system,time,type\nA,100,PM\nA,150,C\n", "Unknown type of event: 'C'"),
+        ("Machine,Hours since last failure\nA,100\nA,150\n", "may hold gaps"),
+        ("Machine,Temps de bon fonctionnement\nA,100\nA,150\n", "may hold gaps"),
+        ("Machine,Hours\nA,100\nA,300\nTotal,400\n", "total in place of a system in row 4"),
+        ("", "empty"),
+    ],
+)
+def test_columns_that_may_mean_something_else_are_refused(text, cause):
+    with pytest.raises(vl.DataError, match=cause):
+        vl.read_events(text)
+
+
+def test_doubts_that_do_not_stop_the_reading_are_reported():
+    assert "gaps=True" in str(vl.read_events([100, 50, 120]).report)
+    assert "gaps=True" not in str(vl.read_events([120, 100, 50]).report)
+    assert "start of the record" in str(vl.read_events("time,type\n5,C\n9,CM\n").report)
+    totalled = vl.read_events("Machine,Hours\nA,100\nA,300\nTotal,400\n", skip_unreadable=True)
+    assert totalled.to_frame().time.tolist() == [100, 300]
+
+
+def test_packed_dates_are_dates():
+    events = vl.read_events("Date,Type\n20200101,NEW\n20200301,CM\n")
+    assert events.to_frame().query("type == 'CM'").time.tolist() == [60]

@@ -154,6 +154,9 @@ def _fit(argv: Sequence[str]) -> None:
     model = vl.Model(
         arguments.cm, _pm_effects(arguments.pm), arguments.baseline, arguments.covariate, **timing
     )
+    target = Path(arguments.save or "").expanduser()
+    if target.is_file() and target.stat().st_size and not saving.is_analysis(target.read_bytes()):
+        raise vl.DataError(f"{target} is not a saved analysis, so it is kept. Give another --save.")
     opened = _open(arguments.file, _reader_options(arguments))
     events = opened.events if isinstance(opened, vl.Fit) else opened
     for line in events.report.lines()[1:] if events.report else []:

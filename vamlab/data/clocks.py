@@ -25,6 +25,17 @@ def accumulate_gaps(table: Table, rows: Rows) -> Rows:
     return rows._replace(time=pd.Series(rows.time).groupby(rows.system).cumsum().to_numpy())
 
 
+def remark_on_disorder(table: Table, rows: Rows) -> None:
+    """A system's failure times that go both up and down the file may be gaps."""
+    failures = rows.take(rows.type == CM)
+    steps = pd.Series(failures.time).groupby(failures.system).diff()
+    if (steps > 0).any() and (steps < 0).any():
+        table.remarks.append(
+            "The failure times are not in order, and were sorted as ages. If they are times "
+            "between failures, give gaps=True."
+        )
+
+
 def extreme_times(rows: Rows, size: int, extreme: np.ufunc) -> Floats:
     """Each system's first (np.fmin) or last (np.fmax) time."""
     times = np.full(size, np.nan)

@@ -42,6 +42,9 @@ def usual_meanings(codes: list[str]) -> dict[str, Meaning]:
     meanings: dict[str, Meaning] = {
         code: (TYPE_OF_WORD[plain(code)], None) for code in codes if plain(code) in TYPE_OF_WORD
     }
+    if CM not in (meaning[0] for meaning in meanings.values()):
+        # The papers' c, the start of the record, could then as well stand for corrective.
+        meanings = {code: it for code, it in meanings.items() if plain(code) != "c"}
     keys = {code: _key(code) for code in codes}
     if "-1" in keys.values():
         pms = {key for key in keys.values() if key.isdigit() and key != "0"}
@@ -58,8 +61,15 @@ def read_types(table: Table, types: Mapping[Any, str | None] | None) -> tuple[In
         return np.full(len(table.lines), CM), np.full(len(table.lines), None)
     codes, found = values.distinct(table["type"])
     names = [values.label(cell) or "" for cell in found]
+    if not isinstance(types, Mapping | None):
+        raise DataError("types= takes a dict from codes to meanings, as in {'REV': 'PM'}.")
     given = {_key(code): _meaning(word) for code, word in (types or {}).items()}
     usual = usual_meanings(names)
+    table.remarks += [
+        f"The type {name!r} was read as the start of the record, not as a corrective maintenance."
+        for name in usual
+        if plain(name) == "c" and _key(name) not in given
+    ]
     meanings = [given.get(_key(name)) or usual.get(name, (UNKNOWN, None)) for name in names]
     type_ = np.array([meaning[0] for meaning in meanings])[codes]
     kind = np.array([meaning[1] for meaning in meanings], dtype=object)[codes]

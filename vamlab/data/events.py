@@ -13,7 +13,7 @@ import pandas as pd
 from vamlab.compiled import Floats, Ints
 from vamlab.data.covariates import Covariates
 from vamlab.data.report import ReadReport
-from vamlab.errors import DataError, counted, listing
+from vamlab.errors import DataError, ModelError, counted, listing
 
 # In the order they take at equal times.
 TYPES = ("NEW", "START", "CM", "PM", "INSPECTION", "END")
@@ -206,3 +206,13 @@ class Events:
     def _repr_html_(self) -> str:
         table = self.summary().to_html(max_rows=10)
         return f"<p><b>{self._headline()}.</b> {escape(self.description)}</p>{table}"
+
+
+def require_events(value: object) -> Events:
+    """Return `value` if it is Events."""
+    if not isinstance(value, Events):
+        raise ModelError(
+            f"Expected Events, not {type(value).__name__}: get them from read_events, or a fit's "
+            "events."
+        )
+    return value

@@ -7,7 +7,7 @@ import pandas as pd
 
 from vamlab.data import values
 from vamlab.data.event_types import usual_meanings
-from vamlab.data.reading import assign_event_roles
+from vamlab.data.roles import assign_event_roles
 from vamlab.data.sources import Grid
 from vamlab.data.tables import Columns, Table
 from vamlab.errors import DataError

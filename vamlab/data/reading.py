@@ -15,12 +15,11 @@ from vamlab.data.assemble import assemble, encode
 from vamlab.data.covariate_tables import join_distinct, read_covariates, spare_covariates
 from vamlab.data.event_types import read_types
 from vamlab.data.events import PM, SECONDS_PER_UNIT, Events, Rows
+from vamlab.data.roles import assign_event_roles
 from vamlab.data.sources import load_grid
 from vamlab.data.tables import Columns, Table
-from vamlab.data.vocabulary import GAP_HEADERS, UNIT_WORDS, plain, words_of
+from vamlab.data.vocabulary import TOTALS, UNIT_WORDS, plain, suggests_gaps, words_of
 from vamlab.errors import DataError, listing
-
-ROLES = ("system", "time", "type", "kind")
 
 
 def read_events(
@@ -67,6 +66,8 @@ def read_events(
     systems, kinds, rows = _parse_rows(table, types, dated)
     if gaps:
         rows = clocks.accumulate_gaps(table, rows)
+    elif gaps is None and not dated:
+        clocks.remark_on_disorder(table, rows)
     rows = clocks.resolve_vam_zeros(rows, len(systems))
     found = spare_covariates(table, rows.system, len(systems))
     if merge_repeats:
@@ -103,38 +104,9 @@ def read_events(
     return replace(events, _covariates=found, _origins=origins, unit=unit, report=table.report())
 
 
-def assign_event_roles(table: Table) -> None:
-    """Find the columns, refusing to go on without one that a spare column may well be."""
-    table.assign_roles(ROLES)
-    if "type" not in table.roles and "type" not in table.asked:
-        worded = [name for name in table.spare if table.holds_type_words(name)]
-        table.roles |= {"type": worded[0]} if len(worded) == 1 else {}
-    if "time" not in table.roles and len(table.spare) == 1 and "time" not in table.asked:
-        table.roles["time"] = table.spare[0]
-    table.require("time")
-    for role in ("system", "type"):
-        if role in table.roles or role in table.asked:
-            continue
-        for name in table.spare:
-            column = pd.Series(values.labels(table.cells[name]))
-            if role == "system":
-                plausible = 1 < column.nunique() < len(column)
-            else:
-                owner = (
-                    values.labels(table["system"]) if "system" in table.roles else column.index * 0
-                )
-                plausible = column.nunique() <= 20 and (column.groupby(owner).nunique() > 1).any()
-            if plausible:
-                otherwise = "all rows are one system" if role == "system" else "all are failures"
-                raise DataError(
-                    f"No column is called {role!r}, but {name!r} may be it. Give "
-                    f"columns={{{role!r}: {name!r}}}, or columns={{{role!r}: None}} if {otherwise}."
-                )
-
-
 def _unit(table: Table, unit: str | None, dated: bool, gaps: bool | None) -> str | None:
     header = table.roles["time"]
-    if gaps is None and GAP_HEADERS.intersection(words_of(header)):
+    if gaps is None and suggests_gaps(header):
         raise DataError(
             f"The column {header!r} may hold gaps. Give gaps=True, or gaps=False for ages."
         )
@@ -158,7 +130,10 @@ def read_systems(table: Table) -> tuple[Any, Any]:
         return np.full(len(table.lines), "1", dtype=object), slice(None)
     names = values.labels(table["system"])
     table.reject(missing := pd.isna(names), "The system is missing", "Fill it in")
-    return names[~missing], ~missing
+    totals = [name for name in pd.unique(names[~missing]) if name.casefold().strip(" :") in TOTALS]
+    summing = pd.Series(names).isin(totals).to_numpy()
+    table.reject(summing[~missing], "There is a total in place of a system", "Remove it")
+    return names[~missing & ~summing], ~missing & ~summing
 
 
 def _parse_rows(

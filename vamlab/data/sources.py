@@ -26,7 +26,7 @@ class Grid(NamedTuple):
 def read_content(source: Any, *, limited: bool = True) -> bytes | str:
     """Return the contents of a path or file object, by default within the size limit."""
     most = limits.MOST_BYTES + 1 if limited else -1
-    if isinstance(source, str) and "\n" in source:
+    if isinstance(source, str) and ("\n" in source or not source):
         content: bytes | str = source
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()

@@ -82,6 +82,8 @@ class Table:
     ) -> None:
         if decimal not in (None, ".", ","):
             raise DataError("decimal= must be '.' or ','.")
+        if not isinstance(asked, Mapping | None):
+            raise DataError("columns= takes a dict, as in {'time': 'Hours'}.")
         self.asked, self.skip_unreadable = dict(asked or {}), skip_unreadable
         self.dialect = values.Dialect(grid.separator, decimal, dayfirst)
         self.roles: dict[str, str] = {}

@@ -43,7 +43,23 @@ WEAK_HEADERS = {
     "time": _set("t"),
     "type": _set("maintenance, action, intervention, nature, status"),
 }
-GAP_HEADERS = _set("gap, gaps, tbf, interarrival, between, interval, intervalle, entre, ecart")
+GAP_HEADERS = _set("gap, gaps, tbf, ttf, interarrival, between, interval, intervalle, entre, ecart")
+_GAP_PHRASES = re.compile(
+    r"since (the )?(last|prev)|depuis (l[ae] )?(derni|preced)|bon fonctionnement|to (next )?fail"
+)
+# Headers of a yes-or-no column that tells failures from survivals.
+OUTCOME_HEADERS = _set(
+    "failed, failure, fail, broken, censored, censor, censoring, suspended, suspension, survived, "
+    "running, observed, delta, panne, defaillance, defaillant, censure"
+)
+TOTALS = _set("total, totals, totaux, subtotal, sous total, grand total, total general, sum, somme")
+
+
+def suggests_gaps(header: str) -> bool:
+    """Whether a column may hold times between events."""
+    words = words_of(header)
+    return bool(GAP_HEADERS.intersection(words) or _GAP_PHRASES.search(" ".join(words)))
+
 
 TYPE_WORDS = {
     CM: _set(

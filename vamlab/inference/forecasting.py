@@ -188,6 +188,10 @@ def forecast(
         if pm is None and events.n_pms and not fit.model.pm_risk
         else []
     )
+    if (compile_policy(engine.layout, pm)[1] > horizon).any():
+        notes.append(
+            "PM dates count from the end of the record, and those beyond the horizon did nothing."
+        )
     if problems:
         notes.append(
             f"{len(problems)} of {len(thetas)} parameter draws were left out. {problems[0]}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
-from vamlab.data.events import CM, Events
+from vamlab.data.events import CM, Events, require_events
 from vamlab.errors import DataError
 from vamlab.inference.intervals import critical_value
 
@@ -49,6 +49,7 @@ def mcf(events: Events, *, level: float = 0.95) -> pd.DataFrame:
     The columns are time, at_risk, mcf, lower and upper. The band is pointwise. Its variance is
     Lawless and Nadeau's from ten systems on, and Poisson's for fewer.
     """
+    require_events(events)
     times, counts = np.unique(events._rows.time[events._rows.type == CM], return_counts=True)
     if not len(times):
         raise DataError("There is no failure in the data. Check that failures have the type CM.")
@@ -68,7 +69,7 @@ def trend_tests(events: Events) -> pd.DataFrame:
     Laplace's test takes no trend to be a Poisson process, Lewis and Robinson's any renewal
     process. The rows give the statistic, its two-sided pvalue, and the trend at the 5% level.
     """
-    rows, starts, ends = events._rows, events._starts, events._ends
+    rows, starts, ends = require_events(events)._rows, events._starts, events._ends
     failures = rows.take(rows.type == CM)
     first = np.diff(failures.system, prepend=-1) != 0
     gaps = np.where(

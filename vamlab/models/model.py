@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from vamlab.data.events import NO_KIND, PM, Events
+from vamlab.data.events import NO_KIND, PM, Events, require_events
 from vamlab.errors import ModelError, listing, require_choice
 from vamlab.models.baselines import BASELINES
 from vamlab.models.effects import parse_effect
@@ -159,10 +159,7 @@ class Model:
 
     def _adapted_to(self, events: Events) -> Model:
         """Check that the model can describe `events`, and expand its text covariates."""
-        if not isinstance(events, Events):
-            raise ModelError(
-                f"Expected Events, not {type(events).__name__}: pass it to read_events first."
-            )
+        require_events(events)
         if self.pm is None and events.n_pms:
             raise ModelError(
                 "The log has PM rows but the model does not say what a PM does. Give pm=, "

@@ -31,7 +31,7 @@ _MOST_ROWS = 30_000_000
 _ENDINGS = {
     histories.EXPLODED: (
         "The process explodes: failures come ever faster and pile up before the end is reached, "
-        "as they do under QR with ratio < 1. Simulate a shorter time."
+        "as they do with a huge beta or a ratio below 1. Simulate a shorter time."
     ),
     histories.PM_REPEATS: (
         "The PM policy falls due again as soon as it has acted, because a PM does not bring the "
@@ -42,7 +42,10 @@ _ENDINGS = {
         "time steps run into millions. Simulate a shorter time, or check the parameters."
     ),
     histories.NEGATIVE: "With these parameters ARI makes the intensity negative. Use beta > 1.",
-    histories.FULL: f"The simulation passes {_MOST_ROWS:,} events. Use fewer systems or less time.",
+    histories.FULL: (
+        f"The simulation passes {_MOST_ROWS:,} events. Use less time, or fewer systems "
+        "or replicates."
+    ),
 }
 
 

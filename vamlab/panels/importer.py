@@ -9,7 +9,8 @@ import ipywidgets as widgets
 
 from vamlab.data.events import SECONDS_PER_UNIT
 from vamlab.data.preview import Preview, preview
-from vamlab.data.reading import ROLES, read_events
+from vamlab.data.reading import read_events
+from vamlab.data.roles import ROLES
 from vamlab.data.sources import Grid, load_grid
 from vamlab.data.workbooks import SheetNeeded
 from vamlab.errors import DataError

@@ -57,7 +57,7 @@ def periodic(
         plan = best_renewal(setting, precision)
     else:
         plan = imperfect.best_period(setting, precision)
-    return replace(plan, kind=kind)
+    return replace(plan, kind=kind, notes=model._notes if isinstance(model, Fit) else ())
 
 
 class _Replan(Resampler):

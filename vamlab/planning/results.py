@@ -23,6 +23,7 @@ class Plan:
     """`near_optimal` is the range within 1% of the best cost, and `curve` the cost around it.
 
     When PM does not pay, `maintain` is false, `reason` says why, and `cost_rate` is that of no PM.
+    `notes` are those of the fit that the plan rests on.
     """
 
     cost_rate: float
@@ -32,6 +33,7 @@ class Plan:
         default_factory=lambda: pd.DataFrame(columns=["cost_rate", "standard_error"], dtype=float)
     )
     reason: str = ""
+    notes: tuple[str, ...] = ()
 
     @property
     def maintain(self) -> bool:
@@ -50,7 +52,7 @@ class Plan:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self.advice
+        return "\n".join([self.advice, *(f"Note on the fit: {note}" for note in self.notes)])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

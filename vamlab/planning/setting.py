@@ -192,6 +192,8 @@ def make_setting(
         if kind is None and len(kinds) > 1:
             raise ModelError(f"Say which PM to plan: kind= one of {listing(kinds)}.")
         by_kind = kind is not None and isinstance(layout.model.pm, Mapping)
+        if kind is not None and not by_kind and fit and kind not in (*fit.events.kinds, *kinds):
+            raise ModelError(f"The log has no kind of PM called {kind!r}. Leave out kind=.")
         action = 1 + kinds.index(require_choice("kind", kind, kinds)) if by_kind else 1
         effect = layout.effects[action]
         always = effect.hidden and theta[effects.slot(action, effects.P)] == 1

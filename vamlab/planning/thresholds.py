@@ -166,4 +166,4 @@ def threshold(
     )
     laws = (covariates or {}).items()
     drift = {name: float(np.mean(it.a)) / it.b for name, it in laws if isinstance(it, GammaProcess)}
-    return replace(plan, _drift=drift)
+    return replace(plan, _drift=drift, notes=model._notes if isinstance(model, Fit) else ())
