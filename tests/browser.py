@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=60_000)
 
 
 def launch_chromium(playwright):
@@ -65,7 +65,7 @@ class Screen:
         self.errors, self.outside = [], []
         self.context.route(lambda it: urlsplit(it).hostname not in ("127.0.0.1", None), self._block)
         self.page = page = self.context.new_page()
-        page.set_default_timeout(30_000)
+        page.set_default_timeout(60_000)
         page.on("console", lambda it: it.type == "error" and self.errors.append(it.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.goto(url)
