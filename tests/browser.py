@@ -99,6 +99,7 @@ class Screen:
         pane.click(position={"x": left, "y": top})
 
     def drag(self, slider, fraction):
+        self.idle()  # sliders that are still being laid out slip from under the mouse
         track = self.find(f".vamlab-slider-{slider} .noUi-base").first.bounding_box()
         self.find(f".vamlab-slider-{slider} .noUi-handle").first.hover()
         self.page.mouse.down()

@@ -48,11 +48,11 @@ def test_the_lab_the_laws_and_degradation(app, tmp_path):
     app.press("Simulation lab")
     app.press("Repeat 1,000 times")
     app.sees("finding", "1,000 logs")
-    assert sum(app.plotted("lab-beta", "bars", "top")) == 1000
+    app.plotted("lab-beta", "bars", "top", until="v.reduce((a, b) => a + b) == 1000")
     app.choose("PM", "BP")
     app.press("Fit it")
     app.sees("finding", "truly 0.6")
-    assert set(app.plotted("lab-effects", "truth")) == {0, 1}
+    assert set(app.plotted("lab-effects", "truth", until="v.includes(1)")) == {0, 1}
 
     app.press("Repair laws")
     app.plotted("gap_hazard", "hazard", until="v[0] > 0.1")
@@ -121,7 +121,8 @@ def test_each_app_runs_alone_under_voila(chromium, tmp_path):
         "--Voila.ip=127.0.0.1",
     ]
     with server(command, tmp_path, {"JUPYTER_PATH": str(JUPYTER_FILES)}) as url:
-        for path in sorted((ROOT / "apps").glob("*.ipynb")):
+        # The other tests serve vamlab.ipynb.
+        for path in sorted(set((ROOT / "apps").glob("*.ipynb")) - {ROOT / "apps" / "vamlab.ipynb"}):
             screen = Screen(chromium, f"{url}voila/render/{path.name}")
             expect(screen.find(".bk-Figure").first).to_be_visible()
             assert (screen.errors, screen.outside) == ([], []), path.name

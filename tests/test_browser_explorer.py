@@ -24,9 +24,9 @@ def assert_plots_show(screen, fit):
     expected = vl.intensity(fit, times)
     screen.plotted("curve", "intensity", until=f"Math.abs(v.at(-1) / {expected[-1]} - 1) < 1e-4")
     assert screen.plotted("curve", "intensity") == pytest.approx(expected, rel=1e-4)
-    assert screen.plotted("efficiency", "efficiency") == pytest.approx(
-        vl.efficiencies(fit).probability.tolist(), abs=1e-5
-    )
+    chances = vl.efficiencies(fit).probability.tolist()
+    alike = f"{chances}.every((it, index) => Math.abs(v[index] - it) < 1e-5)"
+    assert len(screen.plotted("efficiency", "efficiency", until=alike)) == len(chances)
     expected = vl.expected_failures(fit, times[-1])
     screen.plotted("failures", "expected", until=f"Math.abs(v.at(-1) - {expected}) < 1e-3")
 
@@ -109,7 +109,9 @@ def test_pasted_names_stay_text_in_every_download(app, tmp_path):
     app.sees("verdict", "2 systems, 31 failures, 20 PMs")
     app.press("Use these data")
     app.sees("message", "Pasted text")
+    app.sees("score", "at the maximum")
     app.drag("beta", 0.3)
+    app.sees("score", "below the maximum")
     app.idle()
 
     saved = vl.load(app.download(tmp_path, "Analysis (to reopen)"))
