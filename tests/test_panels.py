@@ -1,11 +1,14 @@
 """The panels without a browser: what they compute, and that no menu choice breaks them."""
 
+import ast
 import threading
 
+import ipywidgets
+import nbformat
 import numpy as np
 import pytest
 from bokeh.models import Plot
-from support import U2_MODEL, history
+from support import ROOT, U2_MODEL, history
 
 import vamlab as vl
 from vamlab.panels import exports, text
@@ -164,3 +167,18 @@ def test_every_public_plot_is_a_figure():
     for name in vl.plots.__all__:
         figure = getattr(vl.plots, name)(*arguments.get(name, [fit]))
         assert isinstance(figure, Plot) and figure.renderers
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "apps").glob("*.ipynb")), ids=lambda it: it.name)
+def test_each_app_notebook_shows_working_panels(path, monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda *widgets: shown.extend(widgets))
+    cells = [it.source for it in nbformat.read(path, 4).cells if it.cell_type == "code"]
+    *setup, last = ast.parse("\n".join(cells)).body
+    exec(ast.unparse(setup), names := {})
+    result = eval(ast.unparse(last), names)
+    widget = result or shown[-1]
+    assert isinstance(widget, ipywidgets.Box) and widget.children
+    for screen in getattr(widget, "_pages", {"": widget}).values():
+        screen.wait()
+        assert not screen.status.error
