@@ -160,3 +160,13 @@ def test_a_long_fit_can_be_cancelled():
     events = simulated(vl.Model("BP"), 1, systems=1, failures=3000)
     with watch(stop), pytest.raises(Cancelled):
         vl.fit(vl.Model("BP"), events)
+
+
+def test_a_maximum_where_ari_runs_out_of_intensity_is_listed_once_and_noted():
+    model, events = vl.Model("BP", "ARI1"), vl.datasets.load("edf_u1").new_at_start()
+    fit = vl.fit(model, events)
+    assert (fit.maxima.loglik > fit.loglik - 2).sum() == 1
+    assert any("ARI would make the intensity negative" in note for note in fit.notes)
+    around = {it: fit.params[it] + np.linspace(-0.02, 0.02, 81) for it in ("beta", "rho_pm")}
+    grid = vl.profile(fit, **around).to_numpy()
+    assert np.isinf(grid).any() and fit.loglik - 1e-3 < grid.max() < fit.loglik + 1e-5

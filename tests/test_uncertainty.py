@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from dense_grids import small_data
 from scipy import optimize, stats
 from support import MODELS, U2_MODEL, history, simulated, typical_params
 
@@ -195,3 +196,16 @@ def test_resampled_logs_start_where_the_record_does(pm):
         for log in logs
     ]
     assert abs(np.mean(surplus)) < 3.5 * np.std(surplus) / 20
+
+
+@pytest.mark.parametrize(
+    "model, seed", [(vl.Model("ARA1", "BP"), 108), (vl.Model("BP"), 3), (vl.Model("ARI1"), 4)]
+)
+def test_a_global_refit_at_each_end_of_a_profile_interval_meets_the_cut_off(model, seed):
+    fit = vl.fit(model, small_data(model, seed))
+    ends = vl.confint(fit)[["lower", "upper"]].stack()
+    inner = ends[(ends > 0) & (ends != 1) & np.isfinite(ends)]
+    assert len(inner) > 2
+    for (name, _), end in inner.items():
+        drop = fit.loglik - vl.fit(model, fit.events, fixed={name: end}).loglik
+        assert drop == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=0.01), name

@@ -130,7 +130,7 @@ def axis_for(engine: Engine, name: str, asked: Range | None = None) -> Axis:
         unit = line.time.max()
     elif kind == "gamma":
         values = line.covariates[line.observed, layout.slots[name] - layout.first_gamma]
-        unit = 1 / (values.std() or 1.0)
+        unit = 1 / values.std() if np.ptp(values) else 1.0
     elif kind == "ratio":
         action = layout.action_of(name)
         most = np.add.reduceat(line.action == action, line.offsets[:-1]).max()

@@ -90,10 +90,10 @@ class _Steps:
         return Peak(value, theta)
 
 
-def em_peaks(search: Search, unbounded: bool) -> list[Peak]:
+def em_peaks(search: Search) -> list[Peak]:
     """Return the distinct points at which EM stops from a few starts, highest first."""
     layout = search.engine.layout
-    if not layout.hidden or layout.variant or unbounded:
+    if not layout.hidden or layout.variant or search.unbounded:
         raise ModelError(
             "EM is for BP effects with planned PM, on data without two failures at one time. Leave "
             "method= out."

@@ -151,17 +151,29 @@ class Fit:
             return tuple(write_notes(self))
         return (f"These values were set, not estimated; the maximum is {best.loglik:.3f}.",)
 
-    def _best_with(self, values: Mapping[str, float]) -> float:
-        """The highest log-likelihood with some more parameters fixed, given as stored."""
+    @property
+    def _contenders(self) -> list[Peak]:
+        """The maxima that could be the highest once a parameter is held elsewhere."""
+        return [it for it in self._peaks if it.value > self._peaks[0].value - 10][:5]
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether there is so much data that climbing from the contenders replaces a scan."""
+        return self.events.n_failures > 100 and not self._layout.on_intensity
+
+    def _best_with(
+        self, values: Mapping[str, float], starts: Sequence[Peak], engine: Engine
+    ) -> Peak:
+        """The maximum with more parameters fixed, as stored: near `starts`, or else global."""
+        # A climb could go up the slope to an infinite likelihood.
+        starts = () if self._unbounded else starts
+        slots = self._layout.slots
+        held = {it: self._theta[slots[it]] for it in self._layout.names if it not in self._free}
+        constraints = self._constraints.fixing({**held, **values})
         try:
-            engine = self._engine()
-            # With much data the surface is smooth, and scanning it again would only cost time.
-            near = [it for it in self._peaks if it.value > self._peaks[0].value - 10][:3]
-            large = self.events.n_failures > 100 or engine.layout.variant
-            starts = near if large and not (self._unbounded or engine.layout.on_intensity) else None
-            return maximise(engine, self.events, self._constraints.fixing(values), starts).loglik
+            return maximise(engine, self.events, constraints, starts)._peaks[0]
         except ModelError:
-            return -math.inf
+            return Peak(-math.inf, self._theta)
 
     def _table(self) -> pd.DataFrame:
         values = self.params
@@ -221,7 +233,7 @@ def maximise(
     engine: Engine,
     events: Events,
     constraints: Constraints,
-    starts: Sequence[Peak] | None = None,
+    starts: Sequence[Peak] = (),
     by_em: bool = False,
 ) -> Fit:
     """Fit the engine's model to its events: globally, by EM, or from given starts."""
@@ -253,19 +265,15 @@ def maximise(
     ranges |= {name: (fixed[name], fixed[name]) for name in layout.scales if name in fixed}
 
     search = Search(engine, theta, tuple(free), ranges)
-    unbounded = search.is_unbounded()
-    if by_em:
-        peaks = tuple(em_peaks(search, unbounded))
-    else:
-        peaks = tuple(search.peaks_near(starts or ()) or search.peaks(unbounded))
+    peaks = tuple(em_peaks(search) if by_em else search.peaks_near(starts) or search.peaks())
     if not peaks:
         raise ModelError(
             "No allowed parameters give these data a finite likelihood. Loosen fixed= or bounds=, "
             "or, if two failures share a time, merge them (merge_repeats=True when reading)."
         )
-    best = peaks[0]
+    value, theta = peaks[0]
     return Fit(
-        layout.model, events, best.value, best.theta, constraints, tuple(free), peaks, unbounded
+        layout.model, events, value, theta, constraints, tuple(free), peaks, search.unbounded
     )
 
 

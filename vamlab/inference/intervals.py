@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from vamlab.inference.axes import Axis, Range, axis_for
 from vamlab.inference.climb import HYPERBOLIC, STRAIGHT
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.resampling import bootstrap, percentiles
+from vamlab.inference.ridges import Ridge
 from vamlab.models.baselines import LOG_ALPHA
 from vamlab.models.layout import role
 from vamlab.models.streams import Seed
@@ -74,46 +74,8 @@ def _is_on_edge(fit: Fit, axis: Axis) -> bool:
 
 def profile_interval(fit: Fit, name: str, level: float = 0.95) -> Interval:
     """The values that a likelihood-ratio test does not reject, all other parameters refitted."""
-    from scipy.optimize import brentq, minimize_scalar  # slow to import
-
-    axis, critical, top = _axis(fit, name), critical_value(level), fit._peaks[0].value
-
-    @cache
-    def margin(z: float) -> float:
-        """Positive inside the set; the square root makes it nearly linear."""
-        drop = top - fit._best_with({name: float(axis.value(np.array(z)))})
-        return critical - math.sqrt(2 * min(max(drop, 0), 1e4))
-
-    def crossing(inside: float, outside: float) -> float:
-        return inside if margin(inside) <= 0 else float(brentq(margin, inside, outside, xtol=1e-6))
-
-    def outer_end(z: float, limit: float) -> float:
-        step = math.copysign(min(1.5 / math.sqrt(fit.events.n_failures), 0.3), limit - z)
-        while z != limit:
-            further = float(np.clip(z + step, axis.low, axis.high))
-            if margin(further) < 0:
-                return crossing(z, further)
-            z, step = further, 2 * step
-        return limit
-
-    # Every piece of the set contains a local maximum.
-    tops = [peak for peak in fit._peaks if top - peak.value < critical**2 / 2]
-    places = sorted(
-        {float(np.clip(axis.coordinate(it.theta[axis.slot]), axis.low, axis.high)) for it in tops}
-    )
-    ends = [outer_end(places[0], axis.low)]
-    for left, right in itertools.pairwise(places):
-        probes = np.linspace(left, right, 11).tolist()
-        lowest = min(range(1, 10), key=lambda index: margin(probes[index]))
-        span = probes[lowest - 1], probes[lowest + 1]
-        valley = min(
-            probes[lowest],
-            minimize_scalar(margin, bounds=span, options={"maxiter": 8}).x,
-            key=margin,
-        )
-        if margin(valley) < 0:
-            ends += [crossing(left, valley), crossing(right, valley)]
-    ends.append(outer_end(places[-1], axis.high))
+    axis = _axis(fit, name)
+    ends = Ridge(fit, axis, critical_value(level)).ends()
     values = sorted(_shown(fit, axis, z) for z in ends)
     pieces = tuple(zip(values[::2], values[1::2]))
 

@@ -15,6 +15,7 @@ from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
 from vamlab.models.effects import WHOLE_LIFE
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
+from vamlab.models.segments import SHARE_LEFT, SPAN
 
 if TYPE_CHECKING:
     from vamlab.inference.fitting import Fit
@@ -33,6 +34,7 @@ _MEANING_OF_ENDS = {
 }
 _CAUSE_OF_RUNAWAY = {
     "beta": "Failures that are very few, evenly spaced or bunched together do this",
+    "beta_pm": "PMs at regular intervals do this, and are better taken as planned",
     "gamma": "This happens when the failures all fall on one side of the covariate",
     "shift": "The log-linear baseline is the limit of a growing shift",
 }
@@ -67,8 +69,9 @@ def write_notes(fit: Fit) -> Iterator[str]:
             "Model(inspections=True) uses them."
         )
     yield from _unknown_gap_notes(fit)
+    yield from _wall_notes(fit, engine)
     yield from _rival_notes(fit)
-    yield from _ageing_notes(fit)
+    yield from _ageing_notes(fit, engine)
     if fit._free and fit.events.n_failures < 2 * len(fit._free):
         yield (
             f"With {counted(fit.events.n_failures, 'failure')} for "
@@ -109,7 +112,8 @@ def _edge_notes(fit: Fit, engine: Engine, axis: Axis) -> Iterator[str]:
     if np.all(np.abs(engine.values(trials) - fit.loglik) < 1e-8):
         yield f"{name} cannot be identified: every value fits these data equally well."
     elif value in axis.limits:
-        cause = _CAUSE_OF_RUNAWAY.get(role(name), "The data are too few to settle it")
+        key = name if name in _CAUSE_OF_RUNAWAY else role(name)
+        cause = _CAUSE_OF_RUNAWAY.get(key, "The data are too few to settle it")
         yield (
             f"{name} ran to the limit of the search, {value:.3g}: the likelihood has no maximum in "
             f"that direction. {cause}. Fix {name}, or use a simpler model."
@@ -117,6 +121,19 @@ def _edge_notes(fit: Fit, engine: Engine, axis: Axis) -> Iterator[str]:
     elif value in (axis.at_low, axis.at_high):
         meaning = _MEANING_OF_ENDS.get((role(name), value), "the likelihood is higher beyond it")
         yield f"{name} is on its bound, {value:g}: {meaning}."
+
+
+def _wall_notes(fit: Fit, engine: Engine) -> Iterator[str]:
+    if not (
+        fit._free and fit._layout.on_intensity and math.isfinite(engine.value(fit._theta.copy()))
+    ):
+        return
+    shares = engine.problem.extra[SHARE_LEFT, engine.problem.segments[SPAN] > 0]
+    if shares.min() < 1e-5 * np.median(shares):
+        yield (
+            "The estimates are on a bound: any further, and ARI would make the intensity negative. "
+            "ARI suits equipment that wears out; for these data, prefer an ARA effect."
+        )
 
 
 def _rival_notes(fit: Fit) -> Iterator[str]:
@@ -131,7 +148,7 @@ def _rival_notes(fit: Fit) -> Iterator[str]:
             )
 
 
-def _ageing_notes(fit: Fit) -> Iterator[str]:
+def _ageing_notes(fit: Fit, engine: Engine) -> Iterator[str]:
     layout = fit._layout
     of_age = ("p",) if layout.on_intensity else ("rho", "p")
     affected = [name for name in fit._free if role(name) in of_age]
@@ -146,7 +163,9 @@ def _ageing_notes(fit: Fit) -> Iterator[str]:
     if "beta" in fit._free:
         # Without ageing these parameters change nothing, so they need no search.
         values = {name: fit._theta[layout.slots[name]] for name in affected}
-        near = fit._best_with({**values, "beta": ageless}) > fit.loglik - DROP_95
+        starts = fit._contenders if fit._is_smooth else []
+        flat = fit._best_with({**values, "beta": ageless}, starts, engine)
+        near = flat.value > fit.loglik - DROP_95
     else:
         near = fit._theta[BETA] == ageless
     if near:

@@ -12,9 +12,11 @@ from vamlab.compiled import Floats, Ints
 from vamlab.inference.axes import Axis, Range, axis_for
 from vamlab.inference.climb import height
 from vamlab.inference.scan import BLOCKED, COORDINATES, VALUE, scan
+from vamlab.inference.walls import slide_along_wall
 from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
+from vamlab.models.likelihood import AFRESH
 from vamlab.models.segments import LOWEST_LOG_ALPHA
 from vamlab.progress import run_kernel
 
@@ -25,6 +27,7 @@ _MOST_INNER_GAMMAS = 4
 _SCAN_NANOSECONDS = 1e8
 _SMALL_TIMELINE = 150
 _SAME_HEIGHT = 1e-5
+_MOST_SLIDES = 4
 
 
 class Peak(NamedTuple):
@@ -99,6 +102,7 @@ class Search:
         most_nodes = min(max(int(_SCAN_NANOSECONDS / self.node_cost), 40), 5000)
         self.plan = _plan(axes, concave_beta, 2.0 if small else 1.0, most_nodes)
         self.most_peaks = 16 if small else 6 if self.node_cost < 1e6 else 3
+        self.unbounded = self._is_unbounded()
 
     def _bound_alpha(self) -> None:
         self.engine.problem.scalars[LOWEST_LOG_ALPHA:] = self.scale_ranges
@@ -121,7 +125,10 @@ class Search:
             ),
             long=self.node_cost * (len(start) ** 2 * 20 + nodes.size) > 5e7,
         )
-        return list(found)
+        if self.unbounded or not self.engine.layout.on_intensity:
+            return list(found)
+        stopped = sorted(found[found[:, BLOCKED] != 0], key=lambda row: -row[VALUE])
+        return [*found[found[:, BLOCKED] == 0], *map(self._slid, stopped[:_MOST_SLIDES])]
 
     def _climb_from(self, z: Floats) -> list[Floats]:
         return self._scan(z, *_padded([]))
@@ -143,23 +150,11 @@ class Search:
                 grids[index] = axis.nodes(1.0)
                 rows += self._scan(z, *_padded(grids))
 
-    def _slide_along_wall(self, row: Floats) -> Floats:
-        """Finish without derivatives where the maximum touches the infeasible region."""
-        from scipy.optimize import minimize  # slow to import, and seldom needed
-
-        self._bound_alpha()
-        theta, z = self.theta.copy(), self._z(row)
-        box = [(axis.low, axis.high) for axis in self.plan.axes]
-
-        def depth(z: Floats) -> float:
-            return min(-height(self.engine.problem, self.plan.table, theta, z, False), 1e300)
-
-        inward = np.where(z > np.mean(box, axis=1), -1.0, 1.0)
-        for size in (0.1, 0.01, 0.001):
-            simplex = np.vstack([z, z + size * np.diag(inward)])
-            options = {"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-10, "maxfev": 1500}
-            z = minimize(depth, z, method="Nelder-Mead", bounds=box, options=options).x
-        return np.concatenate([[-depth(z), 0.0], z, theta])
+    def _slid(self, row: Floats) -> Floats:
+        """A climb that ARI's wall stopped goes on along it."""
+        problem, theta = self.engine.problem, self.theta.copy()
+        z = slide_along_wall(problem, self.plan.table, theta, self._z(row))
+        return np.concatenate([[height(problem, self.plan.table, theta, z, AFRESH), 1], z, theta])
 
     def _is_singular(self, theta: Floats) -> bool:
         """Whether theta is on the slope up to an infinite likelihood."""
@@ -169,7 +164,7 @@ class Search:
                 snapped[axis.slot] = axis.at_low
         return bool(self.engine.values(snapped[None])[0] == np.inf)
 
-    def is_unbounded(self) -> bool:
+    def _is_unbounded(self) -> bool:
         """Whether allowed parameters put a failure at age 0, where beta < 1 gives infinity."""
         line = self.engine.timeline
         if self.engine.layout.family != WEIBULL or line.duration[line.failed].all():
@@ -184,7 +179,7 @@ class Search:
                 corners[:, BETA] = max(axis.at_low, min(0.9, axis.at_high))
         return bool((self.engine.values(corners) == np.inf).any())
 
-    def peaks(self, unbounded: bool = False) -> list[Peak]:
+    def peaks(self) -> list[Peak]:
         """Return the distinct finite maxima, highest first."""
         plan, start = self.plan, self.plan.start
         if plan.inner + len(plan.counts) < len(start):
@@ -193,13 +188,11 @@ class Search:
         rows = self._scan(start, plan.nodes, plan.counts)
         if plan.thinned:
             self._scan_lines(rows)
-        if unbounded:
+        if self.unbounded:
             rows = [row for row in rows if not self._is_singular(self._peak(row).theta)]
         rows = self._widened(rows)
-        if not unbounded and any(row[BLOCKED] for row in rows):
-            rows = self._distinct([self._slide_along_wall(r) if r[BLOCKED] else r for r in rows])
         peaks = [self._peak(row) for row in rows]
-        return peaks or (self._peaks_without_infant_failures() if unbounded else [])
+        return peaks or (self._peaks_without_infant_failures() if self.unbounded else [])
 
     def peaks_near(self, starts: Sequence[Peak]) -> list[Peak]:
         """Climb from known peaks only, which is far cheaper than a scan."""
@@ -240,6 +233,9 @@ class Search:
     def _distinct(rows: list[Floats]) -> list[Floats]:
         kept: list[Floats] = []
         for row in sorted(rows, key=lambda row: -row[VALUE]):
+            # Along a wall the ridge is too flat to tell a second maximum from a climb cut short.
+            if row[BLOCKED] and any(it[BLOCKED] for it in kept):
+                continue
             if row[VALUE] > -np.inf and (not kept or row[VALUE] < kept[-1][VALUE] - _SAME_HEIGHT):
                 kept.append(row)
         return kept

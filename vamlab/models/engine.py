@@ -70,7 +70,7 @@ class Engine:
         self.size = size
         table = np.empty((segments.LOG_EVENT + 1, size))
         segments.mark_segments(branches, line.failed, line.observed, table)
-        extra = np.zeros((joint.EXTRA_ROWS, size if layout.variant else 0))
+        extra = np.zeros((joint.EXTRA_ROWS if layout.variant else int(layout.on_intensity), size))
         scalars = np.zeros(segments.HIGHEST_LOG_ALPHA_PM + 1)
         scalars[segments.FAILURES], scalars[segments.FEASIBLE] = np.count_nonzero(line.failed), 1
         if layout.variant:

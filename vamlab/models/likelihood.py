@@ -17,6 +17,7 @@ from vamlab.models.segments import (
     LOG_UNIT,
     LOWEST_LOG_ALPHA,
     LOWEST_LOG_ALPHA_PM,
+    PAST_THE_WALL,
     Problem,
     refresh,
 )
@@ -143,7 +144,7 @@ def evaluate(problem: Problem, theta: Floats, nearby: bool) -> float:
             joint.prepare(problem, theta)
         renewals.set_chances(problem, theta)
         return _with_infinities(joint.best_scales(problem, theta, nearby))
-    if not scalars[FEASIBLE]:
+    if not (scalars[FEASIBLE] or scalars[PAST_THE_WALL]):
         return -math.inf
     failures, log_unit = scalars[FAILURES], scalars[LOG_UNIT]
     low, high = scalars[LOWEST_LOG_ALPHA] + log_unit, scalars[HIGHEST_LOG_ALPHA] + log_unit

@@ -24,9 +24,13 @@ ORIGIN, FIRST_ROW, STOP_ROW, SYSTEM_STOP, FIRST_SEGMENT = range(5)
 FAILED, OBSERVED, START_AGE, END_AGE, LOG_SPEED, CLOCK, SPAN, LINEAR = range(8)
 EXPOSURE, LOG_RATE, LOG_EVENT = range(8, 11)
 
-# Cells of `scalars`.
+# The one row of `extra` under ARI: the share of the baseline that is left at the segment's end.
+SHARE_LEFT = 0
+
+# Cells of `scalars`. With PAST_THE_WALL, a negative intensity counts as 0, not as impossible.
 FAILURES, PMS, FEASIBLE, LOG_UNIT, PLAIN_LOG_UNIT, PM_LOG_UNIT, TOP_CLOCK, TOP_LINEAR = range(8)
-LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA_PM, HIGHEST_LOG_ALPHA_PM = range(8, 12)
+PAST_THE_WALL = 8
+LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA_PM, HIGHEST_LOG_ALPHA_PM = range(9, 13)
 
 
 class Problem(NamedTuple):
@@ -40,7 +44,7 @@ class Problem(NamedTuple):
     covariates: Floats
     branches: Ints
     segments: Floats
-    extra: Floats  # more rows of segments, when PM is random
+    extra: Floats  # more rows of segments, when PM is random or under ARI
     arrivals: Floats  # for the BP passes, a row per timeline row
     probes: Floats  # for the search of alpha under BP
     state: Floats
@@ -174,7 +178,7 @@ def _youngest_observed(segments: Floats) -> float:
 def _lower_intensity(problem: Problem, theta: Floats) -> bool:
     """Subtract the ARI offsets. Return False if the intensity would become negative."""
     state, rules, segments = problem.state, problem.rules, problem.segments
-    reference = vectormath.largest(segments[LINEAR])
+    reference, feasible = vectormath.largest(segments[LINEAR]), True
     for branch in problem.branches:
         effects.renew(state)
         shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
@@ -185,10 +189,11 @@ def _lower_intensity(problem: Problem, theta: Floats) -> bool:
             log_hazard = segments[LOG_RATE, index] - relative - problem.scalars[LOG_UNIT]
             hazard = math.exp(log_hazard)
             offset = state[effects.OFFSET]
+            share = 1 - offset / max(hazard, 1e-300)
+            problem.extra[SHARE_LEFT, index] = share if possible else 1.0
             if offset != 0:
-                if possible and not hazard - offset >= -1e-12 * hazard:
-                    return False
-                log_share = vectormath.log(1 - offset / max(hazard, 1e-300))
+                feasible &= share >= -1e-12 or not possible
+                log_share = vectormath.log(share)
                 segments[LOG_RATE, index] += log_share
                 segments[LOG_EVENT, index] += segments[FAILED, index] * log_share
                 removed = offset * problem.duration[row] * segments[OBSERVED, index]
@@ -197,7 +202,7 @@ def _lower_intensity(problem: Problem, theta: Floats) -> bool:
             if action >= 0:
                 effects.maintain(state, rules, theta, action, hazard)
                 possible &= theta[slot(action, P)] < 1
-    return True
+    return feasible
 
 
 @kernel
