@@ -186,9 +186,8 @@ def load(source: Any) -> Fit:
         raise DataError("This JSON file is not a vamlab analysis. Give a log as CSV or a workbook.")
     if document.get("version") != VERSION:
         raise DataError(
-            f"The analysis has format version {document.get('version')!r}, and this "
-            "vamlab reads up "
-            f"to version {VERSION}. Upgrade vamlab."
+            f"The analysis has format version {document.get('version')!r}, and this vamlab reads "
+            f"up to version {VERSION}. Upgrade vamlab."
         )
     try:
         return _load_fit(document)

@@ -204,10 +204,8 @@ def confint(
         (drawn,) = runner.run(
             [_Refit(fit)], replicates, label="Bootstrap", seed=seed, executor=executor
         )
-        ends, notes = (
-            percentiles(drawn.values, level),
-            f"{drawn.failed} replicates failed" * bool(drawn.failed),
-        )
+        ends = percentiles(drawn.values, level)
+        notes = f"{drawn.failed} replicates failed" * bool(drawn.failed)
     else:
         errors = _wald_errors(fit) if method == "wald" else _jackknife_errors(fit)
         ends = {"lower": values - critical * errors, "upper": values + critical * errors}

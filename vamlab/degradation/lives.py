@@ -102,20 +102,16 @@ def life(
 
 def life_along(chain: Chain, params: Mapping[str, float], paths: Paths, steps: int | None) -> Life:
     """`life`, for paths already prepared."""
-    coefficients, least = (
-        chain._coefficients(params),
-        0 if steps is None else require_count("steps", steps),
-    )
+    coefficients = chain._coefficients(params)
+    least = 0 if steps is None else require_count("steps", steps)
     found, means, medians = _until_failed(
         np.eye(chain.states)[0],
         lambda count: chain._chances(coefficients, paths.matrix(count)),
         least,
     )
     found = found[: 1 + (steps or found[:, -1].searchsorted(0.999))]
-    times, states = (
-        pd.RangeIndex(len(found), name="time"),
-        pd.RangeIndex(chain.states, name="state"),
-    )
+    times = pd.RangeIndex(len(found), name="time")
+    states = pd.RangeIndex(chain.states, name="state")
     arrivals = -np.diff(found[:, :-1].cumsum(axis=1), axis=0, prepend=1)
     return Life(
         pd.DataFrame(found, times, states),

@@ -61,11 +61,9 @@ def simulate(
     values = step_values(table, chain._names, np.repeat(units, steps), np.tile(time - 1, systems))
     chances = chain._chances(coefficients, values).reshape(systems, steps, failed)
 
-    random, reached, state = (
-        np.random.default_rng(sequence(seed)),
-        np.zeros(systems),
-        np.zeros((systems, steps), np.int64),
-    )
+    random = np.random.default_rng(sequence(seed))
+    reached = np.zeros(systems)
+    state = np.zeros((systems, steps), np.int64)
     for transition in range(failed):
         moves = (random.random((systems, steps)) < chances[..., transition]) & (
             time > reached[:, None]

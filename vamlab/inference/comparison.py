@@ -81,9 +81,8 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
         raise ModelError("models= is empty. Give at least one Model, or leave it out.")
     if len(explained := dict.fromkeys(model._explains for model in family)) > 1:
         raise ModelError(
-            f"These likelihoods are of different things ({'; '.join(explained)}), so "
-            "they cannot be "
-            "ranked together. Compare each group on its own."
+            f"These likelihoods are of different things ({'; '.join(explained)}), so they cannot "
+            "be ranked together. Compare each group on its own."
         )
     rows = []
     with task("Comparing models") as report:

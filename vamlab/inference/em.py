@@ -33,10 +33,8 @@ class _Steps:
         for axis, at in zip(self.others, z):
             theta[axis.slot] = axis.value(at)
         segments.refresh(problem, theta)
-        failures, exposure = (
-            problem.scalars[segments.FAILURES],
-            weights @ problem.segments[segments.EXPOSURE],
-        )
+        failures = problem.scalars[segments.FAILURES]
+        exposure = weights @ problem.segments[segments.EXPOSURE]
         if not (problem.scalars[segments.FEASIBLE] and exposure > 0):
             return -1e100
         log_exposure = math.log(exposure) + problem.scalars[segments.LOG_UNIT]
@@ -56,10 +54,8 @@ class _Steps:
             )
         z = np.array([axis.coordinate(theta[axis.slot]) for axis in self.others])
         if self.others:
-            box, options = (
-                [(axis.low, axis.high) for axis in self.others],
-                {"maxiter": 3, "ftol": 0, "gtol": 1e-7},
-            )
+            box = [(axis.low, axis.high) for axis in self.others]
+            options = {"maxiter": 3, "ftol": 0, "gtol": 1e-7}
             z = minimize(
                 lambda z: -self._expected(z, theta, weights),
                 z,

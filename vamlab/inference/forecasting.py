@@ -196,10 +196,8 @@ def forecast(
         notes.append(
             f"{len(problems)} of {len(thetas)} parameter draws were left out. {problems[0]}"
         )
-    names, times = (
-        pd.Index(events.systems, name="system"),
-        pd.Index(np.linspace(0, horizon, _STEPS + 1), name="time"),
-    )
+    names = pd.Index(events.systems, name="system")
+    times = pd.Index(np.linspace(0, horizon, _STEPS + 1), name="time")
     curve = pd.DataFrame(
         _summary(np.pad(np.vstack(totals), ((0, 0), (1, 0))).cumsum(axis=1), level), times
     )

@@ -146,10 +146,8 @@ def _live(
                 wait, outcome = next_alert(family, theta, state, linear, pm_key)
             else:
                 rival, amount = second if risks.separate else state, streams.exponential(pm_key, 0)
-                wait, outcome = (
-                    time_to_exposure(risks.pm_family, risks.pm_theta, rival, linear, amount),
-                    PM_ACTION,
-                )
+                wait = time_to_exposure(risks.pm_family, risks.pm_theta, rival, linear, amount)
+                outcome = PM_ACTION
             if wait < duration:
                 stop, action, duration = now + wait, outcome, wait
         if at_risk and not fleet.tick and duration > 0 and variant != LANGSETH_LINDQVIST:

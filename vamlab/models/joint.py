@@ -84,10 +84,8 @@ def prepare(problem: Problem, theta: Floats) -> None:
             constant + slope * clock + segments[seg.LOG_SPEED, index] + linear
         )
         unit = max(unit, beta * clock + linear)
-    problem.scalars[seg.PLAIN_LOG_UNIT], problem.scalars[seg.PM_LOG_UNIT] = (
-        problem.scalars[seg.LOG_UNIT],
-        unit,
-    )
+    problem.scalars[seg.PLAIN_LOG_UNIT] = problem.scalars[seg.LOG_UNIT]
+    problem.scalars[seg.PM_LOG_UNIT] = unit
     if problem.variant == INSPECTIONS:
         _look_ahead(problem, theta)
         return
@@ -103,13 +101,11 @@ def prepare(problem: Problem, theta: Floats) -> None:
 @kernel
 def _at_scales(problem: Problem, theta: Floats, log_alpha: float, log_alpha_pm: float) -> float:
     """Fill the segments in absolute terms, and return the log-likelihood."""
-    segments, extra, scalars, variant, q = (
-        problem.segments,
-        problem.extra,
-        problem.scalars,
-        problem.variant,
-        theta[Q],
-    )
+    segments = problem.segments
+    extra = problem.extra
+    scalars = problem.scalars
+    variant = problem.variant
+    q = theta[Q]
     log_failure, log_pm = log_alpha, log_alpha_pm if variant == INDEPENDENT else log_alpha
     latent_scale = math.exp(min(log_pm + scalars[seg.PM_LOG_UNIT], 300.0))
     if variant in (PROPORTIONAL, LANGSETH_LINDQVIST):
@@ -130,11 +126,9 @@ def _at_scales(problem: Problem, theta: Floats, log_alpha: float, log_alpha_pm: 
             e, s = alert_terms(q, reached)
             log_s = math.log(s)
             exposure *= (math.exp(-log_start) + 1 / s) / 2
-            total, rate, pm_rate = (
-                total + log_start - log_s,
-                rate - log_s,
-                pm_rate + math.log(e) - log_s,
-            )
+            total = total + log_start - log_s
+            rate = rate - log_s
+            pm_rate = pm_rate + math.log(e) - log_s
         elif variant != INSPECTIONS:
             total += pm_scale * extra[OVER, index]
         elif extra[HORIZON, index]:
@@ -198,10 +192,8 @@ def _newton_step(
         cross = (right + up - value - _at_scales(problem, theta, a + h, b + h)) / h**2
         cross = cross if cross**2 < 0.98 * bend_a * bend_b else 0.0
     determinant = bend_a * bend_b - cross**2
-    step_a, step_b = (
-        (bend_b * slope_a - cross * slope_b) / determinant,
-        (bend_a * slope_b - cross * slope_a) / determinant,
-    )
+    step_a = (bend_b * slope_a - cross * slope_b) / determinant
+    step_b = (bend_a * slope_b - cross * slope_a) / determinant
     shrink = max(abs(step_a), abs(step_b), 1.0)
     return step_a / shrink, step_b / shrink
 
@@ -225,10 +217,8 @@ def best_scales(problem: Problem, theta: Floats, nearby: bool) -> float:
         step_a, step_b = _newton_step(problem, theta, a, b, value)
         while True:
             trial = _allowed(scalars, a + step_a, b + step_b)
-            reached, moved = (
-                _at_scales(problem, theta, trial[0], trial[1]),
-                abs(trial[0] - a) + abs(trial[1] - b),
-            )
+            reached = _at_scales(problem, theta, trial[0], trial[1])
+            moved = abs(trial[0] - a) + abs(trial[1] - b)
             if reached >= value or not moved > 1e-4:
                 break
             step_a, step_b = step_a / 3, step_b / 3

@@ -175,16 +175,14 @@ class Model:
                 raise ModelError(f"pm= gives no effect for these kinds of PM: {listing(missing)}.")
         if self.cm != "ABAO" and events._starts.any():
             raise ModelError(
-                f"Failures before START were not recorded, so with {self.cm} repairs "
-                "the age at START "
-                "is unknown. Use cm='ABAO', or events.new_at_start() to treat each system as new "
-                "when recording began."
+                f"Failures before START were not recorded, so with {self.cm} repairs the age at "
+                "START is unknown. Use cm='ABAO', or events.new_at_start() to treat each system "
+                "as new when recording began."
             )
         if self._variant == LANGSETH_LINDQVIST and events._starts.any():
             raise ModelError(
-                "Langseth and Lindqvist's model ties PMs to failures, which were not "
-                "recorded before "
-                "START. Use events.new_at_start()."
+                "Langseth and Lindqvist's model ties PMs to failures, which were not recorded "
+                "before START. Use events.new_at_start()."
             )
         names = events._covariates.expand(self.covariates)
         return self if names == self.covariates else replace(self, covariates=names)

@@ -112,12 +112,10 @@ def _walk_ages(problem: Problem, theta: Floats) -> None:
 
 @elementwise_kernel
 def _read_clocks(family: int, shift: float, segments: Floats) -> None:
-    start, end, clock, span = (
-        segments[START_AGE],
-        segments[END_AGE],
-        segments[CLOCK],
-        segments[SPAN],
-    )
+    start = segments[START_AGE]
+    end = segments[END_AGE]
+    clock = segments[CLOCK]
+    span = segments[SPAN]
     for index in range(len(end)):
         clock[index] = baselines.clock(family, shift, end[index])
         span[index] = baselines.clock_span(family, shift, start[index], end[index])

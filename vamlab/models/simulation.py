@@ -52,10 +52,8 @@ _ENDINGS = {
 def _risks(layout: Layout, theta: Floats) -> histories.Risks:
     theta, pm_theta, pm_family = theta.copy(), theta.copy(), layout.family
     if layout.variant == INDEPENDENT:
-        pm_theta[[LOG_ALPHA, BETA, SHIFT]], pm_family = (
-            (theta[LOG_ALPHA_PM], theta[BETA_PM], 0),
-            WEIBULL,
-        )
+        pm_theta[[LOG_ALPHA, BETA, SHIFT]] = (theta[LOG_ALPHA_PM], theta[BETA_PM], 0)
+        pm_family = WEIBULL
     elif layout.variant == PROPORTIONAL:
         theta[LOG_ALPHA] += np.log(max(1 - theta[Q], 1e-300))
         pm_theta[LOG_ALPHA] += np.log(max(theta[Q], 1e-300))

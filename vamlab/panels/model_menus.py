@@ -134,11 +134,9 @@ class ModelMenus(widgets.VBox):
             parts.set_options(control, effect_options(effect), effect or "BP")
         for name, control in self._covariates.items():
             control.value = name in model.covariates
-        self._baseline.value, self._by_kind.value, self._has_pm = (
-            model.baseline,
-            by_kind,
-            model.pm is not None,
-        )
+        self._baseline.value = model.baseline
+        self._by_kind.value = by_kind
+        self._has_pm = model.pm is not None
         self.as_new.value, self.harmful.value = bool(as_new), harmful
         offered = list(TIMINGS)[
             : None if model.inspections or (events._rows.type == INSPECTION).any() else -1

@@ -58,11 +58,9 @@ class Planner(FitScreen):
             "How sure is this advice?",
             f"Plan again for {_REPLICATES} bootstrap estimates of the parameters",
         )
-        self._policies, self._due, self._panes = (
-            parts.sheet(),
-            parts.sheet(),
-            [Pane("cost"), Pane("periods")],
-        )
+        self._policies = parts.sheet()
+        self._due = parts.sheet()
+        self._panes = [Pane("cost"), Pane("periods")]
         self._due.layout.max_width = "36%"
         self.status.on([self._pm_cost, self._cm_cost, self._current, self._life], self._compute)
         self.status.on(self._kind, partial(self._start, new_data=False))
@@ -245,10 +243,8 @@ class Planner(FitScreen):
             self._spread.value = text.paragraphs(
                 [*lines, *map(text.for_the_screen, table.attrs["notes"])], "vamlab-note"
             )
-            mark, label = (
-                plan.period if plan.maintain else periods.median() if len(periods) else 0,
-                f"Best period ({time_unit(self._fit.events)})",
-            )
+            mark = plan.period if plan.maintain else periods.median() if len(periods) else 0
+            label = f"Best period ({time_unit(self._fit.events)})"
             self._panes[1].show(
                 advice.histogram(
                     periods,

@@ -58,11 +58,9 @@ class Wear(parts.Screen):
         super().__init__()
         self._log: tuple[str, bytes] | None = None
         self._sliders: dict[str, parts.Slider] = {}
-        self._box, self._score, self._notes = (
-            widgets.VBox(),
-            parts.styled(widgets.HTML(), "score", "fill"),
-            widgets.HTML(),
-        )
+        self._box = widgets.VBox()
+        self._score = parts.styled(widgets.HTML(), "score", "fill")
+        self._notes = widgets.HTML()
         self._states = parts.field(
             widgets.BoundedIntText,
             "States",
@@ -115,11 +113,9 @@ class Wear(parts.Screen):
             )
             for name in tables
         ]
-        self._panes, self._ranking, self._estimates = (
-            [Pane("states"), Pane("survival")],
-            parts.sheet(),
-            parts.sheet(),
-        )
+        self._panes = [Pane("states"), Pane("survival")]
+        self._ranking = parts.sheet()
+        self._estimates = parts.sheet()
         self._estimates.layout.max_width = "42%"
         side = [
             parts.heading("Upload or use the example"),

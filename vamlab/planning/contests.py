@@ -63,10 +63,8 @@ def _table(entries: Mapping[Any, tuple[float, Costs]], name: str, level: str) ->
         saving, error = float(costs.rate[0] < first.rate[0]), 0.0
         if np.isfinite(first.rate[0] + costs.rate[0]):
             ratio = costs.rate[0] / first.rate[0]
-            saving, error = (
-                1 - ratio,
-                standard_error(costs.deviations - ratio * first.deviations)[0] / first.rate[0],
-            )
+            saving = 1 - ratio
+            error = standard_error(costs.deviations - ratio * first.deviations)[0] / first.rate[0]
         elif costs.rate[0] > first.rate[0]:
             saving = -math.inf
         rows.append((value, costs.rate[0], costs.error[0], saving, error))

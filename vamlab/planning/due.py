@@ -47,10 +47,8 @@ def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
         )
 
     def reached(waits: Floats) -> Floats:
-        rates, linear = (
-            np.empty(len(present.states)),
-            present.linear + slope * (since_reading + waits),
-        )
+        rates = np.empty(len(present.states))
+        linear = present.linear + slope * (since_reading + waits)
         _intensities(layout.family, theta, present.states, present.system, linear, waits, rates)
         return np.bincount(present.system, rates * present.probability) >= plan.threshold
 

@@ -80,9 +80,8 @@ def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
         raise ModelError("A gamma-process covariate is planned with perfect PM and no life= only.")
     if life is None and forgetting_rate(setting) < _WEAKEST:
         raise ModelError(
-            "With this PM effect the system never settles, so there is no long-run "
-            "cost. Give life=, "
-            "the time until it is scrapped."
+            "With this PM effect the system never settles, so there is no long-run cost. Give "
+            "life=, the time until it is scrapped."
         )
     layout, exact = setting.layout, _is_exact(setting)
     world, state = np.zeros(cycles.WORLD_SIZE), np.empty(layout.state_size)

@@ -104,10 +104,8 @@ def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
         gained = setting.integral(start, age, factor)
         return min(age * setting.hazard(age, factor) - before - gained - ratio, 1e300)
 
-    low, high = (
-        start or 1e-9 * setting.typical_life,
-        start + (law.step if law else setting.typical_life),
-    )
+    low = start or 1e-9 * setting.typical_life
+    high = start + (law.step if law else setting.typical_life)
     while excess(high) < 0:
         high *= 1.5
     if excess(low) >= 0:  # phi jumps across the solution

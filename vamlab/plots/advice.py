@@ -84,11 +84,9 @@ def inspection_costs(table: pd.DataFrame) -> Plot:
     across = (
         "Date of the inspection, as a fraction of the cycle" if single else "Inspections per cycle"
     )
-    plot, x, cost = (
-        Plot("When is it worth looking?", across, "Cost per unit of time"),
-        table.index,
-        table.cost_rate,
-    )
+    plot = Plot("When is it worth looking?", across, "Cost per unit of time")
+    x = table.index
+    cost = table.cost_rate
     reach = 2 * table.standard_error
     plot.add("errors", "segment", x0=x, x1=x, y0=cost - reach, y1=cost + reach, color=BLACK)
     plot.add("cost", "line", x=x, y=cost, color=BLUE, width=2.5)

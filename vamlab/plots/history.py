@@ -229,10 +229,8 @@ class History:
             label = f"{'Intensity' if fit._layout.on_intensity else 'Virtual age'} taken off"
         table = table[table.type == type_]
         plot = self.frame(f"Did each {noun} help?", label, marks=False)
-        plot.y_format, plot.y_limits = (
-            "0%",
-            (max(min(table.share.min(), 0), -2) if len(table) else 0, 1.05),
-        )
+        plot.y_format = "0%"
+        plot.y_limits = (max(min(table.share.min(), 0), -2) if len(table) else 0, 1.05)
         self._add_bars(plot, table.time.to_numpy(), table.share.to_numpy(), noun)
         if "lower" in table and len(table) <= _MOST_BARS:
             x = self._x(table.time.to_numpy())

@@ -25,10 +25,8 @@ def state_probabilities(life: Life) -> Plot:
     plot = Plot(
         "What state is it in?", "Steps since new", "Probability", y_limits=(0, 1), y_format="0%"
     )
-    plot.x_limits, edges = (
-        (0, table.index[-1]),
-        np.pad(table.to_numpy().cumsum(axis=1), ((0, 0), (1, 0))),
-    )
+    plot.x_limits = (0, table.index[-1])
+    edges = np.pad(table.to_numpy().cumsum(axis=1), ((0, 0), (1, 0)))
     for state, colour in enumerate(cividis(table.shape[1])[::-1]):
         name = {0: "0: new", table.shape[1] - 1: f"{state}: failed"}.get(
             state, str(state) if table.shape[1] < 12 else None
@@ -149,10 +147,8 @@ def effective_age(law: BrownProschan) -> Plot:
 def settling(law: BrownProschan) -> Plot:
     """Plot the mean time between failures and the mean effective age, failure after failure."""
     laws = [replace(law, n=n) for n in range(1, _FAILURES_SHOWN + 1)]
-    plot, ranks = (
-        Plot("Does it settle?", "Failure number", "Time", y_limits=(0, None)),
-        [it.n for it in laws],
-    )
+    plot = Plot("Does it settle?", "Failure number", "Time", y_limits=(0, None))
+    ranks = [it.n for it in laws]
     for name, legend, colour in (
         ("mean_gap", "Mean time between failures", BLUE),
         ("mean_age", "Mean effective age", RED),
