@@ -1,56 +1,91 @@
-"""Every bundled data set with every model of the explorer's menus; reports faults and stalls.
+"""Every bundled data set with the models of the explorer's menus; reports faults and stalls.
 
-The explorer gets each pairing of effects. The other panels, baselines and timings get each effect
-once as the repair's and once as the PM's.
+The explorer gets each pairing of effects, and each effect with each baseline and timing. All four
+panels get each effect alone, and a seeded sample of all that the menus can combine.
 """
 
 import itertools
+import random
 import sys
 import time
+from contextlib import suppress
+
+import numpy as np
 
 import vamlab as vl
 from vamlab.panels.model_menus import BASELINES, EFFECTS, TIMINGS
 
 SLOW_SECONDS = 20
+SAMPLE = 25
+PAGES = ["Explore", "Compare and check", "Forecast", "Plan"]
 
 
-def models(events):
-    pm = "BP" if events.n_pms else None
-    singles = [(cm, pm) for cm in EFFECTS] + [("ABAO", it) for it in EFFECTS if pm]
-    for cm, pm in dict.fromkeys(singles):
-        yield True, {"cm": cm, "pm": pm}
-        yield from ((False, {"cm": cm, "pm": pm, "baseline": it}) for it in list(BASELINES)[1:])
-    for timing in list(TIMINGS.values())[1:-1] if events.n_pms else []:
-        yield from ((True, {"cm": cm, "pm": "BP", **timing}) for cm in ("ABAO", "BP"))
-    for cm, pm in itertools.product(EFFECTS, EFFECTS if events.n_pms else []):
-        if (cm, pm) not in singles:
-            yield False, {"cm": cm, "pm": pm}
+def defined(events, *choices):
+    found = []
+    for (cm, pm), baseline, timing in itertools.product(*choices):
+        with suppress(vl.ModelError):
+            found.append(vl.Model(cm, pm, baseline, events.covariates, **timing))
+    return found
 
 
-tried = faults = 0
+def visits(events):
+    """The pages to open for each model."""
+    if events.n_pms:
+        pairs = list(itertools.product(EFFECTS, EFFECTS))
+        singles = [(cm, pm) for cm, pm in pairs if cm == "ABAO" or pm == "BP"]
+        timings = list(TIMINGS.values())[:-1]  # no bundled log has inspections
+    else:
+        pairs = singles = [(cm, None) for cm in EFFECTS]
+        timings = [{}]
+    whole = defined(events, pairs, BASELINES, timings)
+    explored = [
+        *defined(events, pairs, ["weibull"], [{}]),
+        *defined(events, singles, BASELINES, [{}]),
+        *defined(events, singles, ["weibull"], timings),
+    ]
+    toured = defined(events, singles, ["weibull"], [{}])
+    toured += random.Random(1).sample(whole, min(SAMPLE, len(whole)))
+    return dict.fromkeys(explored, PAGES[:1]) | dict.fromkeys(toured, PAGES)
+
+
+def is_blank(plot):
+    columns = [it for layer in plot.layers.values() for it in layer.columns.values()]
+    return not any(np.isfinite(it).any() for it in columns if not isinstance(it, list))
+
+
+def faults_of(screen, model):
+    error, panes = screen.status.error, getattr(screen, "_panes", None) or screen._plots.panes
+    # A panel that refuses says why, and rightly shows nothing.
+    blank = [] if error else [it.plot.title for it in panes if is_blank(it.plot)]
+    found = {
+        "traceback": "fault in vamlab" in error,
+        f"blank {blank}": blank,
+        "stale": screen._drawn_for.model != model or screen.finding.value.count("…"),
+        "NaN": "nan" in screen.finding.value.lower().replace("maintenance", ""),
+    }
+    return [name for name, holds in found.items() if holds]
+
+
 for name in sys.argv[1:] or vl.datasets.names():
-    whole = vl.datasets.load(name)
-    app = vl.panels.app(whole)
-    explorer = app._pages["Explore"]
-    for everywhere, options in models(whole):
-        try:
-            model = vl.Model(**options, covariates=whole.covariates)
-        except vl.ModelError:
-            continue
-        as_new = model.cm != "ABAO" or model.pm_risk == "langseth-lindqvist"
-        for page in ["Explore", "Compare and check", "Forecast", "Plan"][: 4 if everywhere else 1]:
+    events = vl.datasets.load(name)
+    app, seconds, faults = vl.panels.app(events), [], 0
+    for model, pages in visits(events).items():
+        for page in pages:
             began = time.perf_counter()
             app._open(page)
+            screen = app._pages[page]
             if page == "Explore":
-                explorer._change_model(model, as_new)
-            (screen := app._pages[page]).wait()
-            taken, tried = time.perf_counter() - began, tried + 1
-            blank = [it.plot.title for it in explorer._plots.panes if not it.plot.layers]
-            fault = "fault in vamlab" in screen.status.error or blank or explorer.fit.model != model
-            faults += bool(fault)
-            if fault or screen.status.error or taken > SLOW_SECONDS:
-                print(
-                    f"{name}; {model}; {page}: {taken:.0f} s {blank or ''} {screen.status.error}",
-                    flush=True,
-                )
-print(f"{faults} faults on {tried} screens")
+                as_new = model.cm != "ABAO" or model.pm_risk == "langseth-lindqvist"
+                screen._change_model(model, as_new)
+            screen.wait()
+            seconds.append(time.perf_counter() - began)
+            faults += bool(found := faults_of(screen, model))
+            if found or screen.status.error or seconds[-1] > SLOW_SECONDS:
+                about = f"{name}; {model}; {page}: {seconds[-1]:.0f} s"
+                print(about, *found, screen.status.error, flush=True)
+    median, slow, slowest = np.quantile(seconds, [0.5, 0.95, 1])
+    print(
+        f"{name}: {faults} faults on {len(seconds)} screens. Seconds until all work ends: "
+        f"median {median:.1f}, 95% {slow:.1f}, most {slowest:.0f}",
+        flush=True,
+    )

@@ -73,9 +73,25 @@ def test_the_lab_the_laws_and_degradation(app, tmp_path):
     app.sees("score", "-276.14")
 
 
-def test_the_keyboard_moves_a_slider(app):
-    app.page.get_by_role("slider", name="Wear-out shape β").press("PageUp")
+def test_the_keyboard_alone_is_enough(app):
+    def reach_and_press(target, key):
+        for _ in range(60):
+            app.page.keyboard.press("Tab")
+            if target.evaluate("it => it === document.activeElement"):
+                break
+        expect(target).to_be_focused()
+        expect(target).to_have_css("outline-style", "solid")
+        app.page.keyboard.press(key)
+
+    reach_and_press(app.page.get_by_role("slider", name="Wear-out shape β"), "PageUp")
     app.plotted("likelihood", "point", "x", until="v[0] > 2.84")
+    reach_and_press(app.control("Data"), "ArrowDown")
+    app.sees("score", "-132.01")
+    reach_and_press(app.page.get_by_role("button", name="Forecast"), "Enter")
+    app.sees("finding", "system U1")
+    reach_and_press(app.control("Horizon"), "9")
+    app.page.keyboard.press("Enter")
+    app.sees("finding", "next 9 time units")
 
 
 def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp_path):

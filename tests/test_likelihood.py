@@ -147,7 +147,7 @@ def test_vectorised_functions_match_numpy():
         (lambda: vl.fit(vl.Model("BP"), history([1]), fixed={"p_cm": 2}), "between 0 and 1"),
         (lambda: vl.fit(vl.Model("BP"), history([1]), fixed={"p": 1}), "p_cm"),
         (lambda: vl.fit(vl.Model(), history([1]), bounds={"beta": (2, 1)}), "wrong way"),
-        (lambda: vl.fit(history([1]), vl.Model()), "Expected a Model"),
+        (lambda: vl.fit(history([1]), vl.Model()), "Expected Model"),
     ],
 )
 def test_impossible_models_say_why(build, message):

@@ -167,6 +167,8 @@ def test_every_public_plot_is_a_figure():
     for name in vl.plots.__all__:
         figure = getattr(vl.plots, name)(*arguments.get(name, [fit]))
         assert isinstance(figure, Plot) and figure.renderers
+        with pytest.raises(vl.ModelError, match=f"plots.{name} draws .*, not a Model"):
+            getattr(vl.plots, name)(fit.model, *arguments.get(name, [fit])[1:])
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "apps").glob("*.ipynb")), ids=lambda it: it.name)
@@ -182,3 +184,20 @@ def test_each_app_notebook_shows_working_panels(path, monkeypatch):
     for screen in getattr(widget, "_pages", {"": widget}).values():
         screen.wait()
         assert not screen.status.error
+
+
+def test_errors_point_only_to_controls_that_the_panel_has():
+    bad = b"system,time,state\nA,soon,1\nA,9,2\n"
+    explorer, wear = (
+        vl.explore(),
+        vl.panels.degradation(vl.degradation.read_inspections(bad.replace(b"soon", b"5"))),
+    )
+    explorer._uploaded(
+        "bad.csv", bad.replace(b",state", b"").replace(b",1", b"").replace(b",2", b"")
+    )
+    wear.wait()
+    wear._read_log("bad.csv", bad)
+    explorer.wait()
+    wear.wait()
+    assert "row 2. Correct it, or see “Skip unreadable rows”." in explorer.status.error
+    assert "row 2. Correct it, or read the file in a notebook" in wear.status.error

@@ -330,3 +330,18 @@ def test_doubts_that_do_not_stop_the_reading_are_reported():
 def test_packed_dates_are_dates():
     events = vl.read_events("Date,Type\n20200101,NEW\n20200301,CM\n")
     assert events.to_frame().query("type == 'CM'").time.tolist() == [60]
+
+
+def test_durations_are_counted_in_a_stated_unit(tmp_path):
+    frame = pd.DataFrame({"system": "A", "time": pd.to_timedelta([6, 36, 90.5], "h")})
+    book = openpyxl.Workbook()
+    for row in [frame.columns, *frame.to_numpy()]:
+        book.active.append(list(row))
+    book.save(tmp_path / "log.xlsx")
+    for source in (frame, tmp_path / "log.xlsx"):
+        events = vl.read_events(source)
+        assert events.to_frame().time.tolist() == pytest.approx([6, 36, 90.5])
+        assert events.unit == "hours" and "counted in hours" in str(events.report)
+    assert vl.read_events(frame, unit="days").to_frame().time[1] == 1.5
+    with pytest.raises(vl.DataError, match="row 1"):
+        vl.read_events(pd.DataFrame({"time": [frame.time[0], 7]}))

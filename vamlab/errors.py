@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+Kind = TypeVar("Kind")
 
 
 class DataError(ValueError):
@@ -25,6 +27,13 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def counted(count: int, noun: str) -> str:
     """Return "1 failure" or "3 failures"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def require_instance(value: object, kind: type[Kind], remedy: str) -> Kind:
+    """Return `value` if it is of that class."""
+    if not isinstance(value, kind):
+        raise ModelError(f"Expected {kind.__name__}, not {type(value).__name__}: {remedy}.")
+    return value
 
 
 def require_number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:

@@ -15,9 +15,9 @@ from vamlab.data.assemble import assemble
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import SECONDS_PER_UNIT, TYPES, Events, Rows
 from vamlab.data.sources import read_content
-from vamlab.errors import DataError
+from vamlab.errors import DataError, require_instance
 from vamlab.files import write_atomically
-from vamlab.inference.fitting import Constraints, Fit, require_fit
+from vamlab.inference.fitting import Constraints, Fit
 from vamlab.inference.search import Peak
 from vamlab.models.engine import Engine
 from vamlab.models.layout import Layout, role
@@ -63,7 +63,8 @@ def _dump_events(events: Events) -> dict[str, Any]:
 
 def dumps(fit: Fit) -> bytes:
     """The contents of the file for a fit."""
-    layout, model, constraints = require_fit(fit)._layout, fit.model, fit._constraints
+    require_instance(fit, Fit, "an analysis holds a fit from vamlab.fit, and no other result")
+    layout, model, constraints = fit._layout, fit.model, fit._constraints
     described = {**vars(model), "pm": dict(model.pm) if isinstance(model.pm, Mapping) else model.pm}
     document = {
         "format": FORMAT,

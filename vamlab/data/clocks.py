@@ -12,11 +12,31 @@ from vamlab.compiled import Flags, Floats
 from vamlab.data import values
 from vamlab.data.assemble import marker_times, refuse
 from vamlab.data.event_types import VAM_ZERO
-from vamlab.data.events import CM, END, NEW, NO_KIND, PM, START, Rows
+from vamlab.data.events import CM, END, NEW, NO_KIND, PM, SECONDS_PER_UNIT, START, Rows
 from vamlab.data.tables import Table
 from vamlab.errors import DataError, listing
 
 DAY = 86400.0
+
+
+def count_durations(table: Table, unit: str | None) -> str | None:
+    """Turn a time column of durations into numbers, and return their unit."""
+    name, cells = table.roles["time"], table["time"]
+    if pd.api.types.is_numeric_dtype(cells) or not any(map(values.is_duration, cells.iloc[:200])):
+        return unit
+    if (unit := unit or "hours") not in SECONDS_PER_UNIT:
+        raise DataError(
+            f"Durations cannot be counted in {unit!r}. Choose from: {listing(SECONDS_PER_UNIT)}."
+        )
+    # A bare number among durations has no known unit, so it is left unreadable.
+    counted = [
+        it.total_seconds() / SECONDS_PER_UNIT[unit] if values.is_duration(it) else np.nan
+        for it in cells
+    ]
+    table.cells = table.cells.copy()
+    table.cells[name] = counted
+    table.remarks.append(f"The durations in {name!r} were counted in {unit}.")
+    return unit
 
 
 def accumulate_gaps(table: Table, rows: Rows) -> Rows:

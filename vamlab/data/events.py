@@ -13,7 +13,7 @@ import pandas as pd
 from vamlab.compiled import Floats, Ints
 from vamlab.data.covariates import Covariates
 from vamlab.data.report import ReadReport
-from vamlab.errors import DataError, ModelError, counted, listing
+from vamlab.errors import DataError, counted, listing, require_instance
 
 # In the order they take at equal times.
 TYPES = ("NEW", "START", "CM", "PM", "INSPECTION", "END")
@@ -210,9 +210,4 @@ class Events:
 
 def require_events(value: object) -> Events:
     """Return `value` if it is Events."""
-    if not isinstance(value, Events):
-        raise ModelError(
-            f"Expected Events, not {type(value).__name__}: get them from read_events, or a fit's "
-            "events."
-        )
-    return value
+    return require_instance(value, Events, "get them from read_events, or a fit's events")

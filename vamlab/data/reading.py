@@ -50,7 +50,7 @@ def read_events(
     types: what each code means: a type of event such as "CM", "PM:kind", or "ignore".
     origin: for dates, when systems were new: a date, one per system, or "first".
     end: the end of observation, if not in the log: a time, one per system, or "last".
-    unit: the unit in which dates are counted (days by default), or the name of the ages' unit.
+    unit: what to count dates (default: days) or durations (hours) in, or the ages' own unit.
     gaps: whether times are gaps between events, not ages.
     merge_repeats: count a system's events of one type on one day, or at one age, once.
     skip_unreadable: skip and report rows that cannot be read, instead of refusing them.
@@ -61,6 +61,7 @@ def read_events(
         grid, columns, decimal=decimal, dayfirst=dayfirst, skip_unreadable=skip_unreadable
     )
     assign_event_roles(table)
+    unit = clocks.count_durations(table, unit)
     dated = values.holds_dates(table["time"])
     unit = _unit(table, unit, dated, gaps)
     systems, kinds, rows = _parse_rows(table, types, dated)

@@ -29,7 +29,7 @@ _HEADER_SEARCH = 60
 
 
 def _is_data(cell: Any) -> bool:
-    return values.is_number(cell) or values.is_date(cell)
+    return values.is_number(cell) or values.is_date(cell) or values.is_duration(cell)
 
 
 def _header_position(cells: pd.DataFrame, asked: set[str]) -> tuple[int, bool]:

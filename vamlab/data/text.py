@@ -175,9 +175,8 @@ def split_cells(
         and all(re.fullmatch(_NUMBER, it.strip()) for it in cells.iloc[0])
     ):
         return cells.T.set_axis([cells.index[0]] * cells.size), separator  # a list on one line
-    return cells.where(cells.notna(), None) if len(
-        {it.shape[1] for it in blocks}
-    ) > 1 else cells, separator
+    ragged = len({it.shape[1] for it in blocks}) > 1
+    return (cells.where(cells.notna(), None) if ragged else cells), separator
 
 
 def _numbered_rows(

@@ -189,6 +189,11 @@ def dates(column: pd.Series, dialect: Dialect, name: str) -> Floats:
     return (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)[codes]
 
 
+def is_duration(cell: Any) -> bool:
+    """Whether a cell is a length of time, as in a workbook's [h]:mm format."""
+    return isinstance(cell, dt.timedelta)
+
+
 def holds_dates(column: pd.Series) -> bool:
     """Whether a column has more dates than numbers."""
     sample = column.iloc[:: max(len(column) // 200, 1)].tolist()

@@ -13,7 +13,7 @@ from vamlab.compiled import Floats
 from vamlab.degradation.chain import LINKS, Chain
 from vamlab.degradation.design import Design
 from vamlab.degradation.inspections import Inspections
-from vamlab.errors import DataError, ModelError, require_choice
+from vamlab.errors import DataError, require_choice, require_instance
 from vamlab.inference import runner
 from vamlab.inference.fitting import result_html
 from vamlab.inference.intervals import critical_value
@@ -194,8 +194,7 @@ def confint(
     "wald" and "jackknife" give the estimate plus or minus normal multiples of a standard error;
     "bootstrap" gives percentiles over resampled units.
     """
-    if not isinstance(fit, ChainFit):
-        raise ModelError("Expected the result of vamlab.degradation.fit.")
+    require_instance(fit, ChainFit, "get one from vamlab.degradation.fit")
     method = require_choice("method", str(method).lower(), ("wald", "jackknife", "bootstrap"))
     critical, values, notes = critical_value(level), fit.params, ""
     if method != "wald" and len(fit.data.systems) < 2:

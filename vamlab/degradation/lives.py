@@ -16,7 +16,7 @@ from vamlab.degradation.estimation import ChainFit
 from vamlab.degradation.inspections import STILL_WORKING
 from vamlab.degradation.passes import propagate
 from vamlab.degradation.scenarios import Paths, Scenario
-from vamlab.errors import ModelError, require_count
+from vamlab.errors import ModelError, require_count, require_instance
 from vamlab.progress import task
 
 _MOST_STEPS = 2**17
@@ -129,8 +129,7 @@ def remaining_life(
     Covariates go on from the unit's own values along the mean path, or follow `scenario`. With
     `within`, `probability` is that of failing in so many steps.
     """
-    if not isinstance(fit, ChainFit):
-        raise ModelError("Expected the result of vamlab.degradation.fit.")
+    require_instance(fit, ChainFit, "get one from vamlab.degradation.fit")
     chain, data, rows = fit.chain, fit.data, {}
     coefficients, paths = chain._coefficients(fit.params), Paths(chain._names, data, scenario)
     least, (before, was) = 0 if within is None else require_count("within", within), data._previous

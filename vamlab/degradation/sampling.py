@@ -13,7 +13,7 @@ from vamlab.data.covariates import Covariates
 from vamlab.degradation.chain import Chain
 from vamlab.degradation.design import step_values
 from vamlab.degradation.inspections import STILL_WORKING, Inspections
-from vamlab.errors import ModelError, require_count, require_number
+from vamlab.errors import ModelError, require_count, require_instance, require_number
 from vamlab.models.simulation import numbered
 from vamlab.models.streams import Seed, sequence
 
@@ -45,8 +45,7 @@ def simulate(
     Both may be given per unit. A unit found in state `replace_at` or worse leaves the study; by
     default that is the last state before failure. `covariates` is as for `read_inspections`.
     """
-    if not isinstance(chain, Chain):
-        raise ModelError("Expected a Chain and its parameters.")
+    require_instance(chain, Chain, "see vamlab.degradation.Chain")
     coefficients, failed = chain._coefficients(params), chain.states - 1
     names = numbered(require_count("systems", systems))
     every, until = _per_unit("every", every, systems), _per_unit("until", until, systems)

@@ -14,7 +14,7 @@ from vamlab.degradation.chain import Chain
 from vamlab.degradation.design import Design
 from vamlab.degradation.estimation import aic_of, count_parameters, fit_plain
 from vamlab.degradation.inspections import Inspections
-from vamlab.errors import ModelError, require_choice
+from vamlab.errors import ModelError, require_choice, require_instance
 from vamlab.progress import task
 
 _MOST_SLOPES = 16
@@ -78,13 +78,8 @@ def _forward(design: Design) -> Iterator[dict[str, Any]]:
                 value, trial = design.maximise(_with(design, offered), found)
                 used = [(i, it) for i, it in offered if trial[i, 1 + design.names.index(it)]]
                 if any(it == name for _, it in used):
-                    trials.append(
-                        (
-                            _row(_with(design, used), value, trial) | {"step": step, "added": name},
-                            used,
-                            trial,
-                        )
-                    )
+                    row = _row(_with(design, used), value, trial) | {"step": step, "added": name}
+                    trials.append((row, used, trial))
             yield from (row for row, _, _ in trials)
             if (
                 not trials
@@ -111,18 +106,12 @@ def select(
     """
     search = {"exhaustive": _exhaustive, "forward": _forward}
     method = require_choice("method", method, search)
-    if not isinstance(data, Inspections):
-        raise ModelError("Expected Inspections: see read_inspections.")
+    require_instance(data, Inspections, "get them from read_inspections")
     like = Chain(
         max(int(data._state.max()) + 1, 2) if states is None else states, {}, link, nonnegative
     )
-    names = (
-        data.covariates
-        if covariates is None
-        else [covariates]
-        if isinstance(covariates, str)
-        else covariates
-    )
+    given = data.covariates if covariates is None else covariates
+    names = [given] if isinstance(given, str) else given
     table = pd.DataFrame(search[method](Design(data, like, tuple(dict.fromkeys(names)))))
     order = (
         table.assign(aic=table.aic.round(4))

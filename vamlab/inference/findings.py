@@ -8,6 +8,7 @@ from vamlab.inference.curves import efficiencies
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.intervals import Interval, profile_interval
 from vamlab.models.baselines import WEIBULL
+from vamlab.models.effects import WHOLE_LIFE
 from vamlab.models.layout import role
 from vamlab.progress import task
 
@@ -66,7 +67,7 @@ def _effect(fit: Fit, name: str, interval: Interval) -> str:
         return f"{subject} renews it about {value:.0%} of the time{doubt} {figures}"
     effect = fit._layout.effects[fit._layout.action_of(name)]
     what = "failure intensity" if effect.on_intensity else "age"
-    what = f"recently gained {what}" if effect.memory < 10**6 else what
+    what = f"recently gained {what}" if effect.memory < WHOLE_LIFE else what
     return (
         f"{subject} {'takes off' if value > 0 else 'adds'} about {abs(value):.0%} of the "
         f"{what}{doubt} {figures}"

@@ -14,14 +14,14 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import Events
-from vamlab.errors import DataError, ModelError, require_choice
+from vamlab.errors import DataError, ModelError, require_choice, require_instance
 from vamlab.inference.axes import Range
 from vamlab.inference.em import em_peaks
 from vamlab.inference.notes import write_notes
 from vamlab.inference.search import Peak, Search
-from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
+from vamlab.models.baselines import WEIBULL
 from vamlab.models.engine import Engine
-from vamlab.models.layout import Layout, Params, layout_of, role
+from vamlab.models.layout import Layout, Params, eta_of, layout_of, role
 from vamlab.models.model import Model
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -107,10 +107,9 @@ class Fit:
 
     def _moved(self, values: Mapping[str, float], engine: Engine | None = None) -> Fit:
         theta = self._theta.copy()
-        theta[[self._layout.slots[name] for name in self._layout.scales if name in self._free]] = (
-            np.nan
-        )
-        theta[[self._layout.slots[name] for name in values]] = list(values.values())
+        following = {name: np.nan for name in self._layout.scales if name in self._free}
+        for name, value in {**following, **values}.items():
+            theta[self._layout.slots[name]] = value
         return replace(self, loglik=(engine or self._engine()).value(theta), _theta=theta)
 
     @property
@@ -125,8 +124,7 @@ class Fit:
         """The Weibull scale alpha ** (-1 / beta): the age by which 63% of new systems fail."""
         if self._layout.family != WEIBULL:
             raise ModelError("eta belongs to the Weibull baselines; this model is log-linear.")
-        with np.errstate(over="ignore"):
-            return float(np.exp(-self._theta[LOG_ALPHA] / self._theta[BETA]))
+        return float(eta_of(self._theta))
 
     @property
     def aic(self) -> float:
@@ -303,6 +301,4 @@ def refit(like: Fit, events: Events) -> Fit:
 
 def require_fit(value: object) -> Fit:
     """Return `value` if it is a Fit."""
-    if not isinstance(value, Fit):
-        raise ModelError(f"Expected a Fit, not {type(value).__name__}: get one from vamlab.fit.")
-    return value
+    return require_instance(value, Fit, "get one from vamlab.fit")

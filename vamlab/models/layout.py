@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.errors import ModelError, listing, require_number, require_positive
+from vamlab.errors import ModelError, listing, require_instance, require_number, require_positive
 from vamlab.models import effects
 from vamlab.models.baselines import (
     BASELINE_SLOTS,
@@ -38,6 +38,12 @@ _RANGES = {
 def role(name: str) -> str:
     """Return "rho" for "rho_cm", and so on."""
     return name.partition("_")[0]
+
+
+def eta_of(theta: Floats) -> Any:
+    """The Weibull scale, for one theta or a row of each."""
+    with np.errstate(over="ignore"):
+        return np.exp(-theta[..., LOG_ALPHA] / theta[..., BETA])
 
 
 class Layout:
@@ -142,6 +148,4 @@ def _cached_layout(model: Model) -> Layout:
 
 def layout_of(model: Model) -> Layout:
     """Return the model's layout."""
-    if not isinstance(model, Model):
-        raise ModelError(f"Expected a Model, not {type(model).__name__}: see vamlab.Model.")
-    return _cached_layout(model)
+    return _cached_layout(require_instance(model, Model, "see vamlab.Model"))

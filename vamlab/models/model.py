@@ -175,9 +175,9 @@ class Model:
                 raise ModelError(f"pm= gives no effect for these kinds of PM: {listing(missing)}.")
         if self.cm != "ABAO" and events._starts.any():
             raise ModelError(
-                f"Failures before START were not recorded, so with {self.cm} repairs the age at "
-                "START is unknown. Use cm='ABAO', or events.new_at_start() to treat each system "
-                "as new when recording began."
+                "Failures before START were not recorded, so the age at START is known only if "
+                "repairs change nothing. Use cm='ABAO', or events.new_at_start() to treat each "
+                "system as new when recording began."
             )
         if self._variant == LANGSETH_LINDQVIST and events._starts.any():
             raise ModelError(

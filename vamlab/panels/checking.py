@@ -94,12 +94,7 @@ class Checking(FitScreen):
             ["profile", "wald", "bootstrap"],
             "80px",
         )
-        download = parts.Download(
-            "Download the ranking",
-            "As CSV",
-            self.status,
-            lambda: ("ranking.csv", exports.csv_bytes(self._ranking)),
-        )
+        download = exports.table_button("ranking", self.status, lambda: self._ranking)
         self.status.on(adopt, self._adopt)
         self.status.on(test, self._test)
         self.status.on(self._method, self._compute_intervals)
@@ -147,12 +142,12 @@ class Checking(FitScreen):
             for model, note in zip(fitted.model, fitted.note)
         ]
         lines = [
-            "* The best finite maximum of an unbounded likelihood."
-        ] * fitted.note.str.contains("unbounded").any().item()
-        lines += [
-            f"{model}: {text.for_the_screen(note)}"
-            for model, note in zip(refused.model, refused.note)
+            f"{text.for_the_screen(note, under='Explore')} This leaves out: "
+            f"{'; '.join(map(str, models))}."
+            for note, models in refused.groupby("note").model
         ]
+        if fitted.note.str.contains("unbounded").any():
+            lines.insert(0, "* The best finite maximum of an unbounded likelihood.")
         shown = fitted.assign(model=names)[list(_HEADERS)].rename(columns=_HEADERS)
         self._table.value = text.table(shown, _STYLES) + text.paragraphs(lines, "vamlab-muted")
         with drawing():

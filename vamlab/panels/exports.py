@@ -5,20 +5,23 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
 from bokeh.embed import json_item
 
+from vamlab.errors import ModelError
 from vamlab.inference.curves import efficiencies, reductions
 from vamlab.inference.findings import findings
 from vamlab.inference.intervals import confint
 from vamlab.models.layout import role
 from vamlab.panels import text
 from vamlab.panels.pane import bokeh_script
+from vamlab.panels.parts import Download
 from vamlab.panels.session import State
+from vamlab.panels.status import Status
 from vamlab.plots.spec import Plot
 
 _MOST_EMBEDDED_ROWS = 20_000
@@ -38,6 +41,17 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     for name in table.columns[[not pd.api.types.is_numeric_dtype(it) for it in table.dtypes]]:
         table[name] = table[name].map(_inert)
     return bytes(table.to_csv(index=False).encode("utf-8-sig"))
+
+
+def table_button(name: str, status: Status, table: Callable[[], pd.DataFrame | None]) -> Download:
+    """A button that downloads a table as CSV."""
+
+    def make() -> tuple[str, bytes]:
+        if (found := table()) is None or not len(found.columns):
+            raise ModelError("That table is not ready. Wait for it, or correct the inputs.")
+        return f"{name.replace(' ', '_')}.csv", csv_bytes(found)
+
+    return Download(f"Download the {name}", "As CSV", status, make)
 
 
 def parameter_table(state: State) -> pd.DataFrame:

@@ -240,13 +240,9 @@ class Importer(widgets.HBox):
     def _show(self, found: tuple[Preview | None, Source | DataError]) -> None:
         seen, outcome = found
         with drawing():
-            sheets = (
-                outcome.sheets
-                if isinstance(outcome, SheetNeeded)
-                else self._grid[1].sheets
-                if self._grid
-                else ()
-            )
+            sheets = self._grid[1].sheets if self._grid else ()
+            if isinstance(outcome, SheetNeeded):
+                sheets = outcome.sheets
             sheet = self._options["sheet"]
             parts.set_options(
                 sheet,

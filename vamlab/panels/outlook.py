@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
-from vamlab.errors import ModelError, require_number, require_positive
+from vamlab.errors import require_number, require_positive
 from vamlab.inference.forecasting import Forecast, forecast
 from vamlab.panels import exports, parts, text
 from vamlab.panels.linked_plots import system_choices
@@ -47,7 +47,7 @@ class Outlook(FitScreen):
             "Also vary the parameters, by bootstrap; slower and more honest",
         )
         self._table, self._panes = parts.sheet(), [Pane("forecast"), Pane("next")]
-        download = parts.Download("Download the table", "As CSV", self.status, self._csv)
+        download = exports.table_button("forecast", self.status, self._systems)
         self.status.on([self._horizon, self._system, self._uncertain], self._compute)
         self._unit = parts.styled(widgets.HTML(), "muted")
         results = parts.column(parts.row(*self._panes), self._table)
@@ -65,10 +65,8 @@ class Outlook(FitScreen):
             results,
         )
 
-    def _csv(self) -> tuple[str, bytes]:
-        if self._result is None:
-            raise ModelError("There is no forecast yet. Correct the inputs first.")
-        return "forecast.csv", exports.csv_bytes(self._result.systems.reset_index())
+    def _systems(self) -> pd.DataFrame | None:
+        return None if self._result is None else self._result.systems.reset_index()
 
     def _start(self, new_data: bool) -> None:
         events, pm = self._fit.events, self._fit.model.pm
@@ -78,7 +76,7 @@ class Outlook(FitScreen):
             else [None] * bool(pm and not self._fit.model.pm_risk)
         )
         if new_data:
-            self._horizon.value = float(f"{events._ends.mean() / 5:.1g}")
+            self._horizon.value = text.rounded(events._ends.mean() / 5, 1)
             options = [
                 ("all systems", ""),
                 *((name, name) for name in system_choices(self._session)),
@@ -94,7 +92,7 @@ class Outlook(FitScreen):
                 kind: parts.number(
                     "Inspection every" if inspected else f"PM {kind or ''} every",
                     hint,
-                    float(f"{events._usual_period(kind, inspected) or 0:.4g}"),
+                    text.rounded(events._usual_period(kind, inspected) or 0, 4),
                 )
                 for kind in kinds
             }

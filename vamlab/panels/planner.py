@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vamlab import planning
-from vamlab.errors import ModelError, require_number
+from vamlab.errors import require_number
 from vamlab.panels import exports, parts, text
 from vamlab.panels.pane import Pane
 from vamlab.panels.session import FitScreen, Session
@@ -27,6 +27,7 @@ from vamlab.plots.spec import Plot
 _PRECISION = 0.004
 _CYCLES = 10_000
 _REPLICATES = 100
+_INVITATION = "Press “How sure is this advice?” to find out."
 _JOBS = ("Planning", "Comparing policies", "Replanning")
 
 
@@ -66,7 +67,7 @@ class Planner(FitScreen):
         self.status.on(self._kind, partial(self._start, new_data=False))
         self.status.on(again, self._replan)
         files = [
-            parts.Download(f"Download the {name}", "As CSV", self.status, partial(self._csv, name))
+            exports.table_button(name, self.status, partial(self._tables.get, name))
             for name in ("policies", "due dates")
         ]
         side = [
@@ -84,11 +85,6 @@ class Planner(FitScreen):
             parts.column(plots, parts.row(self._policies, self._due)),
         )
 
-    def _csv(self, name: str) -> tuple[str, bytes]:
-        if name not in self._tables:
-            raise ModelError("That table is not ready yet.")
-        return f"{name.replace(' ', '_')}.csv", exports.csv_bytes(self._tables[name].reset_index())
-
     def _start(self, new_data: bool) -> None:
         fit, pm = self._fit, self._fit.model.pm
         kinds, earlier = list(pm) if isinstance(pm, Mapping) else [], self._kind_planned
@@ -101,9 +97,9 @@ class Planner(FitScreen):
             parts.show_if(self._kind, kinds)
             self._kind_planned = kind = self._kind.value
             if new_data or kind != earlier:
-                self._current.value = float(f"{fit.events._usual_period(kind) or 0:.4g}")
+                self._current.value = text.rounded(fit.events._usual_period(kind) or 0, 4)
             unsettled = imperfect.needs_life(make_setting(fit, None, 1, 1, None, 0, kind))
-            self._life.value = float(f"{fit.events._ends.max():.2g}") if unsettled else 0
+            self._life.value = text.rounded(fit.events._ends.max(), 2) if unsettled else 0
         about = [
             unit_sentence(fit.events),
             "A PM has its fitted effect."
@@ -131,10 +127,11 @@ class Planner(FitScreen):
     def _compute(self) -> None:
         self.status.drop(*_JOBS)
         self.status.say()
-        self._plan, self._tables = None, {}
+        self._plan = None
+        self._tables.clear()
         self._policies.value = self._due.value = self._spread.value = ""
         self._panes[0].show(Plot(""))
-        self._panes[1].show(Plot("Press “How sure is this advice?” to see its spread"))
+        self._panes[1].show(advice.message("How far could the advice move?", _INVITATION))
         self._conclude("No plan.")
         require_number("The current period", self._current.value, 0)
         work = partial(planning.periodic, self._fit, precision=_PRECISION, **self._options())
@@ -146,9 +143,9 @@ class Planner(FitScreen):
     def _advice(self, plan: PeriodicPlan) -> str:
         if not plan.maintain:
             return plan.advice
-        low, high = (text.figure(float(f"{end:.3g}")) for end in plan.near_optimal)
+        low, high = (text.roughly(end, 3) for end in plan.near_optimal)
         return (
-            f"At these costs, do a PM about every {text.figure(float(f'{plan.period:.3g}'))} "
+            f"At these costs, do a PM about every {text.roughly(plan.period, 3)} "
             f"{time_unit(self._fit.events)}; anything from {low} to {high} costs within "
             "1% of the best."
         )
@@ -157,21 +154,9 @@ class Planner(FitScreen):
         fit, options, self._plan = self._fit, self._options(), plan
         self._conclude(self._advice(plan))
         self._panes[0].show(advice.cost_curve(plan, unit=time_unit(fit.events)))
-        due = self._tables["due dates"] = planning.next_pm(fit, plan).sort_values(
-            "wait", kind="stable"
-        )
-        shown = pd.DataFrame(
-            {
-                "System": due.index,
-                "Next PM in": due.wait.map(lambda it: text.figure(it) if it else "now"),
-            }
-        )
-        shown = (
-            shown.assign(On=due.date.dt.strftime("%Y-%m-%d"))
-            if "date" in due
-            else shown.assign(**{"At age": due.due})
-        )
-        self._due.value = text.table(shown) if plan.maintain else ""
+        due = planning.next_pm(fit, plan).sort_values("wait", kind="stable")
+        self._tables["due dates"] = due.reset_index()
+        self._due.value = text.table(_due_dates(due)) if plan.maintain else ""
         setting = make_setting(
             fit, None, options["pm_cost"], options["cm_cost"], None, 0, options["kind"]
         )
@@ -184,7 +169,7 @@ class Planner(FitScreen):
         )
 
     def _show_policies(self, table: pd.DataFrame) -> None:
-        plan, self._tables["policies"] = self._plan, table
+        plan, self._tables["policies"] = self._plan, table.reset_index()
         assert plan is not None
         level = [
             f"{'at intensity' if 'threshold' in name else 'every'} {text.figure(it)}"
@@ -208,12 +193,11 @@ class Planner(FitScreen):
                     plan, current=(now.level, now.cost_rate), unit=time_unit(self._fit.events)
                 )
             )
-            against = (
-                f"Against the current period, that saves {saving:.0%}."
-                if 0 < plan.cost_rate < np.inf
-                else "Without PM the model's failures die away, hence a long-run cost of 0."
-                * (plan.cost_rate == 0)
-            )
+            against = ""
+            if plan.cost_rate == 0:
+                against = "Without PM the model's failures die away, hence a long-run cost of 0."
+            elif plan.cost_rate < np.inf:
+                against = f"Against the current period, that saves {saving:.0%}."
             self._conclude(self._advice(plan), against, "This takes the estimates as exact.")
         if (
             self._fit.model.cm == "ABAO"
@@ -226,37 +210,35 @@ class Planner(FitScreen):
         if (plan := self._plan) is None:
             return
 
-        def show(table: pd.DataFrame) -> None:
-            periods = table.period[np.isfinite(table.period)]
-            lines = [f"In {1 - len(periods) / len(table):.0%} of them PM would not pay."] * (
-                len(periods) < len(table)
-            )
-            if len(periods):
-                low, high = (
-                    text.figure(float(f"{it:.2g}")) for it in periods.quantile([0.05, 0.95])
-                )
-                lines.insert(
-                    0,
-                    f"Over {len(table)} plausible sets of parameters, the best period mostly "
-                    f"lies between {low} and {high}.",
-                )
-            self._spread.value = text.paragraphs(
-                [*lines, *map(text.for_the_screen, table.attrs["notes"])], "vamlab-note"
-            )
-            mark = plan.period if plan.maintain else periods.median() if len(periods) else 0
-            label = f"Best period ({time_unit(self._fit.events)})"
-            self._panes[1].show(
-                advice.histogram(
-                    periods,
-                    mark=mark,
-                    label=label,
-                    title="How far could the advice move?",
-                    legend="At the estimates" if plan.maintain else "Median",
-                )
-            )
+        work = partial(planning.uncertainty, self._fit, replicates=_REPLICATES, **self._options())
+        self.status.run(_JOBS[2], work, partial(self._show_spread, plan))
 
-        self.status.run(
-            _JOBS[2],
-            partial(planning.uncertainty, self._fit, replicates=_REPLICATES, **self._options()),
-            show,
+    def _show_spread(self, plan: PeriodicPlan, table: pd.DataFrame) -> None:
+        periods, lines = table.period[np.isfinite(table.period)], []
+        if len(periods):
+            low, high = (text.roughly(it, 2) for it in periods.quantile([0.05, 0.95]))
+            lines.append(
+                f"Over {len(table)} plausible sets of parameters, the best period mostly lies "
+                f"between {low} and {high}."
+            )
+        if len(periods) < len(table):
+            lines.append(f"For {1 - len(periods) / len(table):.0%} of the sets, PM would not pay.")
+        lines += map(text.for_the_screen, table.attrs["notes"])
+        self._spread.value = text.paragraphs(lines, "vamlab-note")
+        if periods.empty:
+            return self._panes[1].show(advice.message("How far could the advice move?", lines[0]))
+        return self._panes[1].show(
+            advice.histogram(
+                periods,
+                mark=plan.period if plan.maintain else periods.median(),
+                label=f"Best period ({time_unit(self._fit.events)})",
+                title="How far could the advice move?",
+                legend="At the estimates" if plan.maintain else "Median",
+            )
         )
+
+
+def _due_dates(due: pd.DataFrame) -> pd.DataFrame:
+    waits = due.wait.map(lambda it: text.figure(it) if it else "now")
+    when = {"On": due.date.dt.strftime("%Y-%m-%d")} if "date" in due else {"At age": due.due}
+    return pd.DataFrame({"System": due.index, "Next PM in": waits, **when})

@@ -34,13 +34,20 @@ CONTROLS = {
 _OPTION = re.compile(rf"\b({'|'.join(CONTROLS)})(?:=|\(\))")
 
 
-def for_the_screen(message: str) -> str:
-    """Replace each sentence about Python options by the controls that stand for them."""
+def for_the_screen(message: str, *, under: str = "", instead: str = "") -> str:
+    """Replace each sentence about Python options by the controls that stand for them.
+
+    `under` names their panel, if it is another. `instead` is for a panel that has no such controls.
+    """
     sentences: list[str] = []
     for sentence in re.split(r"(?<=[^.]\.) (?=[A-Z])", message):
         names = dict.fromkeys(CONTROLS[option] for option in _OPTION.findall(sentence))
-        pointer = f"See {' or '.join(f'“{name}”' for name in names)}."
-        sentences.append(pointer if names and sentences else sentence)
+        if names and sentences:
+            controls = " or ".join(f"“{name}”" for name in names)
+            pointer = instead or f"see {controls}{f' under {under}' if under else ''}"
+            plain = re.match(r"[^=(]*?, or ", sentence)  # a first remedy that needs no option
+            sentence = f"{plain[0] if plain else ''}{pointer}."
+        sentences.append(sentence[:1].upper() + sentence[1:] if sentences else sentence)
     return " ".join(sentences)
 
 
@@ -70,6 +77,16 @@ def figure(value: Any, style: str = ",.4g") -> str:
     if np.isinf(value):
         return "∞" if value > 0 else "−∞"
     return format(value, ",.0f" if style == ",.4g" and 1e4 <= abs(value) < 1e9 else style)
+
+
+def roughly(value: float, digits: int) -> str:
+    """`figure`, to so many significant digits."""
+    return figure(rounded(value, digits))
+
+
+def rounded(value: float, digits: int) -> float:
+    """A number to so many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def score(value: float, maximum: float) -> str:

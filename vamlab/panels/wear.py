@@ -15,7 +15,8 @@ from vamlab.degradation.estimation import ChainFit
 from vamlab.degradation.inspections import Inspections
 from vamlab.degradation.lives import Life, life_along
 from vamlab.degradation.scenarios import Paths
-from vamlab.errors import ModelError
+from vamlab.errors import DataError, ModelError
+from vamlab.inference.comparison import CLOSE_AIC
 from vamlab.panels import exports, parts, text
 from vamlab.panels.pane import Pane
 from vamlab.panels.status import drawing
@@ -33,6 +34,19 @@ class _Study(NamedTuple):
     intervals: pd.DataFrame
     paths: Paths
     life: Life
+
+    @property
+    def distinct(self) -> pd.DataFrame:
+        """The ranking without the sub-models that repeat a smaller one."""
+        return self.ranking[self.ranking.zero_slopes == 0]
+
+
+def _read(log: bytes, covariates: bytes | None = None) -> Inspections:
+    try:
+        return degradation.read_inspections(log, covariates=covariates)
+    except DataError as error:
+        remedy = "read the file in a notebook, where read_inspections has an option for this"
+        raise DataError(text.for_the_screen(str(error), instead=remedy)) from None
 
 
 def _studied(
@@ -94,24 +108,13 @@ class Wear(parts.Screen):
         self.status.on([self._states, self._link, self._method], self._search_again)
         self.status.on(self._chain, self._choose_chain)
         self.status.on(reset, lambda: self._show(self._study))
-        tables = {
-            "ranking": lambda: self._study.ranking,
-            "remaining lives": lambda: degradation.remaining_life(self._study.fit).reset_index(),
-        }
         files = [
-            parts.Download(
-                f"Download the {name}",
-                "As CSV",
+            exports.table_button("ranking", self.status, lambda: self._study.ranking),
+            exports.table_button(
+                "remaining lives",
                 self.status,
-                partial(
-                    lambda name: (
-                        f"{name.replace(' ', '_')}.csv",
-                        exports.csv_bytes(tables[name]()),
-                    ),
-                    name,
-                ),
-            )
-            for name in tables
+                lambda: degradation.remaining_life(self._study.fit).reset_index(),
+            ),
         ]
         self._panes = [Pane("states"), Pane("survival")]
         self._ranking = parts.sheet()
@@ -142,15 +145,12 @@ class Wear(parts.Screen):
 
     def _read_log(self, name: str, content: bytes) -> None:
         self._log = name, content
-        self._search(name, partial(degradation.read_inspections, content))
+        self._search(name, partial(_read, content))
 
     def _read_covariates(self, name: str, content: bytes) -> None:
         if self._log is None:
             raise ModelError("Upload the inspections first, then their covariates.")
-        self._search(
-            f"{self._log[0]} with {name}",
-            partial(degradation.read_inspections, self._log[1], covariates=content),
-        )
+        self._search(f"{self._log[0]} with {name}", partial(_read, self._log[1], content))
 
     def _search_again(self) -> None:
         if study := self._study:
@@ -183,7 +183,7 @@ class Wear(parts.Screen):
 
     def _draw_menus(self) -> None:
         if self._study:
-            chain, distinct = self._study.fit.chain, self._study.ranking.query("zero_slopes == 0")
+            chain, distinct = self._study.fit.chain, self._study.distinct
             with drawing():
                 self._states.value, self._link.value = chain.states, chain.link
                 self._method.value = "forward" if "step" in distinct else "exhaustive"
@@ -224,7 +224,7 @@ class Wear(parts.Screen):
         parts.replace_children(self._box, list(self._sliders.values()))
         self._notes.value = text.paragraphs(found.notes, "vamlab-note")
 
-        distinct = study.ranking.query("zero_slopes == 0")
+        distinct = study.distinct
         ranking = {
             "Covariates": distinct.chain.map(str),
             "Params": distinct.parameters,
@@ -268,10 +268,10 @@ class Wear(parts.Screen):
         self._panes[1].show(laws.survival(life, reference=study.life))
         value = design.evaluate(design.standardised(chain._coefficients(params)))[0]
         self._score.value = text.score(value, study.fit.loglik)
-        leaders = (study.ranking.query("zero_slopes == 0").delta < 2).sum()
-        best = f"The best AIC goes to {study.ranking.chain[0]}" + (
-            f", but the data cannot separate the first {leaders}." if leaders > 1 else "."
-        )
+        leaders = (study.distinct.delta < CLOSE_AIC).sum()
+        acting = [f"{name} acts on {i}→{i + 1}" for i, name in study.ranking.chain[0]._slopes]
+        tie = f", but the data cannot separate the first {leaders} models" if leaders > 1 else ""
+        best = f"By AIC, {' and '.join(acting) or 'no covariate acts'}{tie}."
         lasts = (
             f"A new unit lasts {text.figure(round(life.mean))} steps on average, and half fail "
             f"within {text.figure(life.median)}"

@@ -21,7 +21,7 @@ from vamlab.models.model import Model
 from vamlab.models.present import present_states
 from vamlab.models.streams import Seed
 from vamlab.planning import imperfect
-from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator
+from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator, standard_error
 from vamlab.planning.renewal import best_renewal
 from vamlab.planning.results import PeriodicPlan, Schedule
 from vamlab.planning.setting import Setting, as_planned, make_setting
@@ -154,5 +154,5 @@ def schedule(
     chosen = batches.mean(0).argmin()
     times = first[chosen] + cycle[chosen] * np.arange(n[chosen])
     costs = batches[:, chosen]
-    error = costs.std() / math.sqrt(max(len(costs) - 1, 1)) if np.isfinite(costs).all() else 0.0
+    error = standard_error(costs) if np.isfinite(costs).all() else 0.0
     return Schedule(tuple(times.tolist()), float(costs.mean()), float(error))

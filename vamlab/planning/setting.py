@@ -103,16 +103,14 @@ def _compressed(linear: Floats, weights: Floats) -> tuple[Floats, Floats]:
         return linear, weights
     group = np.unique((weights.cumsum() - weights / 2) * _MOST_ATOMS // 1, return_inverse=True)[1]
     mass = np.bincount(group, weights)
-    return np.log(np.bincount(group, weights * np.exp(linear - linear[-1])) / mass) + linear[
-        -1
-    ], mass
+    means = np.bincount(group, weights * np.exp(linear - linear[-1])) / mass
+    return np.log(means) + linear[-1], mass
 
 
 def _atoms(name: str, law: Any) -> tuple[Floats, Floats]:
     if not isinstance(law, Constant):
-        return np.array(
-            [require_number(f"The covariate {name!r} (a number, Constant or GammaProcess)", law)]
-        ), np.ones(1)
+        what = f"The covariate {name!r} (a number, Constant or GammaProcess)"
+        return np.array([require_number(what, law)]), np.ones(1)
     if law.values is not None:
         return np.array(law.values), np.ones(len(law.values))
     nodes, weights = np.polynomial.legendre.leggauss(_MOST_ATOMS)

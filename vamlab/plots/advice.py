@@ -18,6 +18,13 @@ if TYPE_CHECKING:
 _BINS = 36
 
 
+def message(title: str, sentence: str) -> Plot:
+    """A sentence in the place of a plot that has nothing to show."""
+    plot = Plot(title, x_limits=(-1, 1), y_limits=(-1, 1), framed=False)
+    plot.add("message", "text", x=[0], y=[0], text=[sentence], text_align="center")
+    return plot
+
+
 def cost_curve(
     plan: Plan, *, current: tuple[float, float] | None = None, unit: str = "time units"
 ) -> Plot:
@@ -27,22 +34,7 @@ def cost_curve(
         f"Time between PMs ({unit})" if hasattr(plan, "period") else "Threshold on the intensity"
     )
     if not plan.maintain and plan.curve.empty:
-        plot = Plot(
-            "No period beats repairs alone",
-            across,
-            f"Cost per {unit.removesuffix('s')}",
-            x_ticks=("",),
-        )
-        plot.add(
-            "message",
-            "text",
-            x=[0],
-            y=[0.5],
-            text=["Preventive maintenance does not pay"],
-            text_align="center",
-        )
-        plot.x_limits, plot.y_limits, plot.y_ticks = (-1, 1), (0, 1), ("",)
-        return plot
+        return message("No period beats repairs alone", "Preventive maintenance does not pay")
     curve = plan.curve[plan.curve.cost_rate < 3 * plan.cost_rate]
     plot = Plot("What does each choice cost?", across, f"Cost per {unit.removesuffix('s')}")
     if plan.maintain:
@@ -80,6 +72,8 @@ def cost_curve(
 
 def inspection_costs(table: pd.DataFrame) -> Plot:
     """Plot the table of `planning.inspections` or `planning.single_inspection`, with error bars."""
+    if table.index.name not in ("fraction", "inspections"):
+        raise ModelError("Give the table of planning.inspections or planning.single_inspection.")
     single = table.index.name == "fraction"
     across = (
         "Date of the inspection, as a fraction of the cycle" if single else "Inspections per cycle"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from bokeh.palettes import cividis
 
+from vamlab.compiled import Floats
 from vamlab.plots.history import thinned
 from vamlab.plots.spec import BLACK, BLUE, GREY, RED, Plot
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 
 _POINTS = 300
 _FAILURES_SHOWN = 15
+_SINCE = "Time since the repair"
+_CHANCES: dict[str, Any] = {"y_limits": (0, 1.02), "y_format": "0%"}
+_REFERENCE_LINE = {"color": GREY, "width": 2, "line_dash": "dashed"}
 
 
 def state_probabilities(life: Life) -> Plot:
@@ -45,21 +49,10 @@ def state_probabilities(life: Life) -> Plot:
 
 def survival(life: Life, *, reference: Life | None = None) -> Plot:
     """Plot the probability of not having failed, and that of a `reference`."""
-    plot = Plot(
-        "Is it still working?", "Steps since new", "Probability", y_limits=(0, 1.02), y_format="0%"
-    )
+    plot = Plot("Is it still working?", "Steps since new", "Probability", **_CHANCES)
     if reference is not None:
         curve = thinned(reference.survival, _POINTS)
-        plot.add(
-            "reference",
-            "line",
-            "At the estimates",
-            x=curve.index,
-            y=curve,
-            color=GREY,
-            width=2,
-            line_dash="dashed",
-        )
+        plot.add("reference", "line", "At the estimates", x=curve.index, y=curve, **_REFERENCE_LINE)
     curve = thinned(life.survival, _POINTS)
     plot.add("survival", "line", "Survival", x=curve.index, y=curve, color=BLUE, width=3)
     plot.add("median", "scatter", "Median life", x=[life.median], y=[0.5], size=10, color=RED)
@@ -71,73 +64,31 @@ def _scale(law: BrownProschan) -> float:
     return float(law.alpha ** (-1 / law.beta))
 
 
+def _new_and_repaired(plot: Plot, law: BrownProschan, curve: str, times: Floats) -> Plot:
+    new, repaired = (getattr(it, f"gap_{curve}")(times) for it in (replace(law, n=1), law))
+    plot.add("new", "line", "New system", x=times, y=new, **_REFERENCE_LINE)
+    plot.add(curve, "line", "After a repair", x=times, y=repaired, color=BLUE, width=3)
+    return plot
+
+
 def gap_hazard(law: BrownProschan) -> Plot:
     """Plot the hazard of the time between failures, beside that of a new system."""
     times = np.linspace(0, 1.6 * _scale(law), 161)[int(law.beta < 1) :]
-    plot = Plot(
-        "How likely is a failure after a repair?",
-        "Time since the repair",
-        "Hazard",
-        y_limits=(0, None),
-    )
-    plot.add(
-        "new",
-        "line",
-        "New system",
-        x=times,
-        y=replace(law, n=1).gap_hazard(times),
-        color=GREY,
-        width=2,
-        line_dash="dashed",
-    )
-    plot.add(
-        "hazard", "line", "After a repair", x=times, y=law.gap_hazard(times), color=BLUE, width=3
-    )
-    return plot
+    plot = Plot("How likely is a failure after a repair?", _SINCE, "Hazard", y_limits=(0, None))
+    return _new_and_repaired(plot, law, "hazard", times)
 
 
 def gap_survival(law: BrownProschan) -> Plot:
     """Plot the law of the time between failures, beside that of a new system."""
-    times = np.linspace(0, 2.5 * _scale(law), 126)
-    plot = Plot(
-        "How long until the next failure?",
-        "Time since the repair",
-        "Chance of none yet",
-        y_limits=(0, 1.02),
-        y_format="0%",
-    )
-    plot.add(
-        "new",
-        "line",
-        "New system",
-        x=times,
-        y=replace(law, n=1).gap_survival(times),
-        color=GREY,
-        width=2,
-        line_dash="dashed",
-    )
-    plot.add(
-        "survival",
-        "line",
-        "After a repair",
-        x=times,
-        y=law.gap_survival(times),
-        color=BLUE,
-        width=3,
-    )
-    return plot
+    plot = Plot("How long until the next failure?", _SINCE, "Chance of none yet", **_CHANCES)
+    return _new_and_repaired(plot, law, "survival", np.linspace(0, 2.5 * _scale(law), 126))
 
 
 def effective_age(law: BrownProschan) -> Plot:
     """Plot the law of the effective age after a repair."""
     ages = np.linspace(0, max(4 * _scale(law), 2.5 * law.mean_age), 201)
-    plot = Plot(
-        "How old is it after a repair?",
-        "Effective age",
-        "Chance of being no older",
-        y_limits=(0, 1.02),
-        y_format="0%",
-    )
+    title = "How old is it after a repair?"
+    plot = Plot(title, "Effective age", "Chance of being no older", **_CHANCES)
     plot.add(
         "cdf", "line", x=np.append(0, ages), y=np.append(0, law.age_cdf(ages)), color=BLUE, width=3
     )

@@ -7,6 +7,7 @@ change, and sends only the new numbers while their `structure` stays the same.
 from __future__ import annotations
 
 import functools
+import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
+from vamlab.errors import ModelError
+
 Arguments = ParamSpec("Arguments")
 Limits = tuple[float | None, float | None]
 
@@ -24,6 +27,16 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, BLACK, GREY = "#56B4E9", "#CC79A7", "#1A1A1A", "#8A8A8A"
 SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK)
 
+_ORIGINS = {
+    "Fit": "the result of vamlab.fit",
+    "Events": "events, such as a fit's .events",
+    "Forecast": "the result of vamlab.forecast",
+    "Plan": "the result of planning.periodic or planning.threshold",
+    "DataFrame": "the table of planning.inspections or planning.single_inspection",
+    "Estimation": "the result of studies.estimation",
+    "Life": "the result of degradation.life",
+    "BrownProschan": "a vamlab.BrownProschan",
+}
 _ALONG = {"x": ("x", "x0", "x1", "left", "right"), "y": ("y", "y0", "y1", "y2", "top", "bottom")}
 
 
@@ -56,6 +69,7 @@ class Plot:
     y_format: str | None = None
     x_ticks: tuple[str, ...] = ()  # labels for the positions 0, 1, ...
     y_ticks: tuple[str, ...] = ()
+    framed: bool = True  # whether axes and grid are drawn
     layers: dict[str, Layer] = field(default_factory=dict)
 
     def add(self, name: str, glyph: str, legend: str | None = None, /, **properties: Any) -> None:
@@ -77,7 +91,7 @@ class Plot:
             (name, it.glyph, [*it.columns], it.legend, it.style) for name, it in self.layers.items()
         ]
         axes = self.x_label, self.y_label, self.x_scale, self.y_scale, self.x_ticks, self.y_ticks
-        return *axes, self.y_format, layers
+        return *axes, self.y_format, self.framed, layers
 
     def extent(self, axis: str) -> tuple[float, float]:
         """The range of "x" or "y"."""
@@ -134,6 +148,7 @@ class Plot:
         drawn.toolbar.update(logo=None, autohide=True)
         drawn.title.update(text_font_size="14px", standoff=2)
         drawn.grid.grid_line_alpha = 0.5
+        drawn.axis.visible = drawn.grid.visible = self.framed and bool(self.layers)
         drawn.axis.axis_label_text_font_style = "normal"
         drawn.axis.axis_label_text_font_size = "13px"
         drawn.axis.major_label_text_font_size = "12px"
@@ -182,9 +197,19 @@ def _column(values: Any) -> Any:
 
 def drawn(describe: Callable[Arguments, Plot]) -> Callable[Arguments, Any]:
     """Turn a function that describes a plot into one that returns its Bokeh figure."""
+    # Going by the annotation's name spares this layer from importing every kind of result.
+    signature = inspect.signature(describe)
+    subject = next(iter(signature.parameters.values()))
+    wanted = subject.annotation.rpartition(".")[2]
 
     @functools.wraps(describe)
     def draw(*arguments: Arguments.args, **options: Arguments.kwargs) -> Any:
+        given = type(signature.bind(*arguments, **options).arguments[subject.name])
+        if wanted not in (it.__name__ for it in given.__mro__):
+            raise ModelError(
+                f"plots.{describe.__name__} draws {_ORIGINS[wanted]}, not a {given.__name__}."
+            )
         return describe(*arguments, **options).figure()
 
+    draw.__signature__ = signature.replace(return_annotation="figure")  # type: ignore[attr-defined]
     return draw

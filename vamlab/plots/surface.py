@@ -53,10 +53,11 @@ class Viewport:
         span = float(best.events._ends.max()) or 1.0
         near = self.maxima[name][self.maxima.loglik >= best.loglik - 4]
         least, most = min(near.min(), current), max(near.max(), current)
-        if kind in ("rho", "p", "q", "p0"):
-            return max(
-                min(best._constraints.ranges.get(name, (0.0,))[0], 0), min(-1, least)
-            ) if kind == "rho" else 0.0, 1.0
+        if kind in ("p", "q", "p0"):
+            return 0.0, 1.0
+        if kind == "rho":
+            allowed = min(best._constraints.ranges.get(name, (0.0,))[0], 0)
+            return max(allowed, min(-1, least)), 1.0
         if kind == "shift":
             return _round_outward(0, max(2 * most, span / 4))
         if best._layout.is_shape(name):
@@ -118,8 +119,8 @@ class Surface:
         return plot
 
     def _contours(self) -> Plot:
-        labels = (parameter_label(self.view.best.model, name) for name in self.names)
-        plot = Plot(("Which values fit? Log-likelihood, darker is better"), *labels)  # type: ignore[arg-type]
+        across, up = (parameter_label(self.view.best.model, name) for name in self.names)
+        plot = Plot("Which values fit? Log-likelihood, darker is better", across, up)
         # The square root of the drop is nearly linear, so a coarse grid gives true contours.
         drops = np.where(np.isfinite(self.drop), self.drop, np.inf)
         # With much data the peak is a dot, so the outer shades widen to cover half the grid.

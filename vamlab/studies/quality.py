@@ -15,8 +15,8 @@ from vamlab.compiled import Floats
 from vamlab.errors import ModelError, listing, require_positive
 from vamlab.inference import runner
 from vamlab.inference.fitting import fit
-from vamlab.models.baselines import BETA, LOG_ALPHA, WEIBULL
-from vamlab.models.layout import Layout, Params, layout_of
+from vamlab.models.baselines import WEIBULL
+from vamlab.models.layout import Layout, Params, eta_of, layout_of
 from vamlab.models.model import Model
 from vamlab.models.simulation import Scenario
 from vamlab.models.streams import Seed
@@ -30,8 +30,7 @@ def reported(layout: Layout, thetas: Floats) -> pd.DataFrame:
     """The parameters for rows of theta, with eta for a Weibull baseline."""
     table = pd.DataFrame(layout.values(thetas), columns=list(layout.names))
     if layout.family == WEIBULL:
-        with np.errstate(over="ignore"):
-            table["eta"] = np.exp(-thetas[:, LOG_ALPHA] / thetas[:, BETA])
+        table["eta"] = eta_of(thetas)
     return table
 
 

@@ -58,6 +58,9 @@ function render({ model, el }) {
     const [view] = await window.Bokeh.embed.embed_item(item, host);
     discard(shown);
     shown = { host, figure: view.model };
+    view.model.title?.properties.text.change.connect(() =>
+      host.setAttribute("aria-label", view.model.title.text),
+    );
     el.figure = view.model;
     view.model.on_event("tap", ({ x, y }) => model.send({ type: "tap", x, y }));
     host.setAttribute("role", "img");
