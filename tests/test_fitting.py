@@ -170,3 +170,15 @@ def test_a_maximum_where_ari_runs_out_of_intensity_is_listed_once_and_noted():
     around = {it: fit.params[it] + np.linspace(-0.02, 0.02, 81) for it in ("beta", "rho_pm")}
     grid = vl.profile(fit, **around).to_numpy()
     assert np.isinf(grid).any() and fit.loglik - 1e-3 < grid.max() < fit.loglik + 1e-5
+
+
+@pytest.mark.parametrize("lowest", [-1, None])
+@pytest.mark.parametrize("failures", [60, 1500])
+@pytest.mark.parametrize(
+    "model", [vl.Model("ARAinf"), vl.Model("ARAinf", baseline="loglinear")], ids=str
+)
+def test_allowing_harm_leaves_the_fit_of_helpful_repairs_alone(model, failures, lowest):
+    truth = {"alpha": 0.05, "beta": 2.5, "rho_cm": 0.3}
+    events = vl.simulate(vl.Model("ARAinf"), truth, systems=3, failures=failures, seed=1)
+    opened = vl.fit(model, events, bounds={"rho_cm": (lowest, 1)})
+    assert opened.loglik == pytest.approx(vl.fit(model, events).loglik)

@@ -1,3 +1,6 @@
+import math
+from fractions import Fraction
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,3 +156,17 @@ def test_vectorised_functions_match_numpy():
 def test_impossible_models_say_why(build, message):
     with pytest.raises(vl.ModelError, match=message):
         build()
+
+
+@pytest.mark.parametrize("rho, beta", [(-1, 2), (-1, 1), (-9, 2), (0.3, 3)])
+def test_harmful_repairs_match_exact_fractions_when_the_age_dwarfs_a_gap(rho, beta):
+    gaps = [Fraction(1 + index % 3, 4) for index in range(90)]
+    age, exposure, log_rates = Fraction(0), Fraction(0), 0.0
+    for gap in gaps:
+        exposure += (age + gap) ** beta - age**beta
+        log_rates += math.log(beta * (age + gap) ** (beta - 1))
+        age = (age + gap) * (1 - Fraction(rho))
+    alpha = float(len(gaps) / exposure)
+    events = history(np.cumsum(gaps).astype(float))
+    value = vl.loglik(vl.Model("ARAinf"), events, {"alpha": alpha, "beta": beta, "rho_cm": rho})
+    assert value == pytest.approx(len(gaps) * (math.log(alpha) - 1) + log_rates, rel=1e-10)

@@ -25,11 +25,15 @@ def clock(family: int, shift: float, age: float) -> float:
 
 
 @inlined_kernel
-def clock_span(family: int, shift: float, start: float, end: float) -> float:
-    """clock(end) - clock(start), without the loss of digits."""
-    if family == WEIBULL:
-        return -vectormath.log((start + shift) / max(end + shift, 1e-300))
-    return end - start
+def clock_span(family: int, shift: float, start: float, gained: float) -> float:
+    """clock(start + gained) - clock(start), even if the sum is too large to show the gain."""
+    if family != WEIBULL:
+        return gained
+    inverse = 1 / max(start + gained + shift, 1e-300)
+    part = gained * inverse
+    series = part * (1 + part * (1 / 2 + part * (1 / 3 + part * (1 / 4 + part / 5))))
+    whole = -vectormath.log((start + shift) * inverse)
+    return series if 0 < part < 1e-3 else whole if gained else 0.0
 
 
 @inlined_kernel
@@ -60,11 +64,11 @@ def hazard(family: int, beta: float, shift: float, log_factor: float, age: float
 
 @kernel
 def integral(
-    family: int, beta: float, shift: float, log_factor: float, start: float, end: float
+    family: int, beta: float, shift: float, log_factor: float, start: float, gained: float
 ) -> float:
-    """exp(log_factor) times the integral of h between two ages."""
-    span = clock_span(family, shift, start, end)
-    height = math.exp(log_factor + peak(beta, clock(family, shift, end), span))
+    """exp(log_factor) times the integral of h from the age `start` over `gained` more."""
+    span = clock_span(family, shift, start, gained)
+    height = math.exp(log_factor + peak(beta, clock(family, shift, start + gained), span))
     return height * share_of_peak(family, beta, span)
 
 

@@ -47,7 +47,8 @@ RHO, RATIO, P = range(3)
 ACTION_SLOTS = 3
 
 AGE, SPEED, LOG_SPEED, OFFSET, COUNTERS = range(5)
-_LOG_SPEED_LIMIT = 340.0  # keeps ages finite
+# These keep ages finite when each maintenance multiplies the speed or the age.
+_LOG_SPEED_LIMIT, _OLDEST = 340.0, 1e250
 
 
 def parse_effect(name: object) -> tuple[str, Effect]:
@@ -128,7 +129,7 @@ def maintain(state: Floats, rules: Ints, theta: Floats, action: int, hazard: flo
     kept, reach = 1.0 - theta[slot(action, RHO)], newest + rules[action, MEMORY]
     left = state[oldest] * (kept if oldest < reach else 1.0)
     left += state[oldest - 1] * (kept if oldest - 1 < reach else 1.0)
-    state[oldest] = left
+    state[oldest] = min(left, _OLDEST)
     for cell in range(oldest - 2, newest - 1, -1):
         state[cell + 1] = state[cell] * (kept if cell < reach else 1.0)
         left += state[cell + 1]
@@ -136,7 +137,7 @@ def maintain(state: Floats, rules: Ints, theta: Floats, action: int, hazard: flo
     if rules[action, ON_INTENSITY]:
         state[OFFSET] = hazard - left
     else:
-        state[AGE] = left
+        state[AGE] = min(left, _OLDEST)
 
     pace = rules[action, PACE]
     if pace != STEADY:

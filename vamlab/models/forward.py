@@ -27,8 +27,8 @@ def exposure_over(
     family: int, theta: Floats, state: Floats, linear: float, duration: float
 ) -> float:
     """The integral of the intensity over the next `duration`."""
-    end, log_factor = state[AGE] + state[SPEED] * duration, theta[LOG_ALPHA] + linear
-    amount = baselines.integral(family, theta[BETA], theta[SHIFT], log_factor, state[AGE], end)
+    gained, log_factor = state[SPEED] * duration, theta[LOG_ALPHA] + linear
+    amount = baselines.integral(family, theta[BETA], theta[SHIFT], log_factor, state[AGE], gained)
     return amount - state[OFFSET] * math.exp(linear) * duration if state[OFFSET] else amount
 
 

@@ -34,11 +34,11 @@ _STEP = 1e-3
 
 @kernel
 def _integral(
-    problem: Problem, theta: Floats, log_factor: float, start: float, end: float
+    problem: Problem, theta: Floats, log_factor: float, start: float, gained: float
 ) -> float:
     if problem.variant == INDEPENDENT:
-        return baselines.integral(WEIBULL, theta[BETA_PM], 0.0, log_factor, start, end)
-    return baselines.integral(problem.family, theta[BETA], theta[SHIFT], log_factor, start, end)
+        return baselines.integral(WEIBULL, theta[BETA_PM], 0.0, log_factor, start, gained)
+    return baselines.integral(problem.family, theta[BETA], theta[SHIFT], log_factor, start, gained)
 
 
 @kernel
@@ -56,10 +56,10 @@ def _look_ahead(problem: Problem, theta: Floats) -> None:
                     after[cell] = state[cell]
                 effects.maintain(after, rules, theta, PM_ACTION, 0.0)
                 extra[OVER, index] = _integral(
-                    problem, theta, factor, state[AGE], state[AGE] + state[SPEED] * horizon
+                    problem, theta, factor, state[AGE], state[SPEED] * horizon
                 )
                 extra[BEFORE, index] = _integral(
-                    problem, theta, factor, after[AGE], after[AGE] + after[SPEED] * horizon
+                    problem, theta, factor, after[AGE], after[SPEED] * horizon
                 )
                 extra[RENEWED, index] = _integral(problem, theta, factor, 0.0, horizon)
             if problem.action[row] >= 0:
@@ -92,7 +92,7 @@ def prepare(problem: Problem, theta: Floats) -> None:
     for index in range(segments.shape[1]):
         start, factor = segments[seg.START_AGE, index], segments[seg.LINEAR, index] - unit
         extra[OVER, index] = extra[PM_OBSERVED, index] * _integral(
-            problem, theta, factor, start, segments[seg.END_AGE, index]
+            problem, theta, factor, start, segments[seg.GAINED, index]
         )
         if problem.variant == LANGSETH_LINDQVIST:
             extra[BEFORE, index] = _integral(problem, theta, factor, 0.0, start)

@@ -21,8 +21,8 @@ ORIGIN, FIRST_ROW, STOP_ROW, SYSTEM_STOP, FIRST_SEGMENT = range(5)
 # Rows of `segments`. EXPOSURE, the integrated intensity, is in units of alpha exp(LOG_UNIT).
 # LOG_RATE is the log intensity at the segment's end, without alpha. LOG_EVENT is what the event
 # ending the segment adds to the log-likelihood.
-FAILED, OBSERVED, START_AGE, END_AGE, LOG_SPEED, CLOCK, SPAN, LINEAR = range(8)
-EXPOSURE, LOG_RATE, LOG_EVENT = range(8, 11)
+FAILED, OBSERVED, START_AGE, GAINED, END_AGE, LOG_SPEED, CLOCK, SPAN, LINEAR = range(9)
+EXPOSURE, LOG_RATE, LOG_EVENT = range(9, 12)
 
 # The one row of `extra` under ARI: the share of the baseline that is left at the segment's end.
 SHARE_LEFT = 0
@@ -103,6 +103,7 @@ def _walk_ages(problem: Problem, theta: Floats) -> None:
         shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
         for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
             segments[START_AGE, row + shift] = state[effects.AGE]
+            segments[GAINED, row + shift] = state[effects.SPEED] * problem.duration[row]
             effects.grow_older(state, rules, problem.duration[row])
             segments[END_AGE, row + shift] = state[effects.AGE]
             segments[LOG_SPEED, row + shift] = state[effects.LOG_SPEED]
@@ -112,13 +113,12 @@ def _walk_ages(problem: Problem, theta: Floats) -> None:
 
 @elementwise_kernel
 def _read_clocks(family: int, shift: float, segments: Floats) -> None:
-    start = segments[START_AGE]
-    end = segments[END_AGE]
-    clock = segments[CLOCK]
-    span = segments[SPAN]
+    start, gained, end = segments[START_AGE], segments[GAINED], segments[END_AGE]
+    clock, span = segments[CLOCK], segments[SPAN]
     for index in range(len(end)):
         clock[index] = baselines.clock(family, shift, end[index])
-        span[index] = baselines.clock_span(family, shift, start[index], end[index])
+    for index in range(len(end)):
+        span[index] = baselines.clock_span(family, shift, start[index], gained[index])
 
 
 @kernel

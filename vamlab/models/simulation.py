@@ -41,7 +41,10 @@ _ENDINGS = {
         "A system does not reach the end of the simulation: its failures die out, or its PMs or "
         "time steps run into millions. Simulate a shorter time, or check the parameters."
     ),
-    histories.NEGATIVE: "With these parameters ARI makes the intensity negative. Use beta > 1.",
+    histories.NEGATIVE: (
+        "With these parameters ARI makes the intensity negative, as it can when the equipment "
+        "does not wear out. Use an ARA effect."
+    ),
     histories.FULL: (
         f"The simulation passes {_MOST_ROWS:,} events. Use less time, or fewer systems "
         "or replicates."

@@ -83,7 +83,7 @@ class Setting:
         return baselines.hazard(*self._baseline(log_factor), float(age))
 
     def integral(self, start: float, end: float, log_factor: float = 0.0) -> float:
-        return baselines.integral(*self._baseline(log_factor), float(start), float(end))
+        return baselines.integral(*self._baseline(log_factor), float(start), float(end - start))
 
     @property
     def typical_life(self) -> float:
