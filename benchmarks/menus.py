@@ -7,6 +7,7 @@ panels get each effect alone, and a seeded sample of all that the menus can comb
 import itertools
 import random
 import sys
+import threading
 import time
 from contextlib import suppress
 
@@ -15,7 +16,7 @@ import numpy as np
 import vamlab as vl
 from vamlab.panels.model_menus import BASELINES, EFFECTS, TIMINGS
 
-SLOW_SECONDS = 20
+SLOW_SECONDS, GIVE_UP_SECONDS = 20, 90
 SAMPLE = 25
 PAGES = ["Explore", "Compare and check", "Forecast", "Plan"]
 
@@ -77,7 +78,10 @@ for name in sys.argv[1:] or vl.datasets.names():
             if page == "Explore":
                 as_new = model.cm != "ABAO" or model.pm_risk == "langseth-lindqvist"
                 screen._change_model(model, as_new)
+            watchdog = threading.Timer(GIVE_UP_SECONDS, screen.status.cancel)
+            watchdog.start()
             screen.wait()
+            watchdog.cancel()
             seconds.append(time.perf_counter() - began)
             faults += bool(found := faults_of(screen, model))
             if found or screen.status.error or seconds[-1] > SLOW_SECONDS:

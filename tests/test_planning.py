@@ -296,3 +296,12 @@ def test_a_plan_repeats_the_notes_of_its_fit():
     with pytest.raises(vl.ModelError, match="no kind of PM called 'zz'"):
         edf = vl.fit(vl.Model(pm="BP"), vl.datasets.load("edf_u2"))
         planning.periodic(edf, pm_cost=1, cm_cost=3, kind="zz")
+
+
+def test_periods_are_not_costed_where_ari_would_make_the_intensity_negative():
+    given = vl.Model("ARI1", "ARIinf"), {"alpha": 1, "beta": 0.8, "rho_cm": 0.2, "rho_pm": 0.5}
+    assert not vl.planning.periodic(*given, pm_cost=1, cm_cost=3).maintain
+    with pytest.raises(vl.ModelError, match="intensity negative"):
+        vl.planning.periodic(*given, pm_cost=1, cm_cost=3, life=20)
+    with pytest.raises(vl.ModelError, match="intensity negative"):
+        vl.planning.cost_rate(*given, pm_cost=1, cm_cost=3, period=5, perfect_pm=True)

@@ -199,11 +199,12 @@ class Planner(FitScreen):
             elif plan.cost_rate < np.inf:
                 against = f"Against the current period, that saves {saving:.0%}."
             self._conclude(self._advice(plan), against, "This takes the estimates as exact.")
-        if (
-            self._fit.model.cm == "ABAO"
-            and self._fit.events.n_failures < 100
-            and not self._fit._layout.variant
-        ):
+        # Unasked only when it is quick: small refits, and plans that need no simulation.
+        fit = self._fit
+        small = fit.events.n_failures < 100 and not (
+            fit._layout.variant or fit._layout.on_intensity
+        )
+        if small and fit.model.cm == "ABAO" and not plan.standard_error:
             self._replan()
 
     def _replan(self) -> None:

@@ -39,6 +39,7 @@ def _at(setting: Setting, rule: Rule, level: float, cycles: int) -> Costs:
 
 
 def _periodic_costs(setting: Setting, period: float, life: float | None, cycles: int) -> Costs:
+    setting.require_lasting_intensity()
     if setting.pm_action is None and life is None:
         return _at(setting, Rule(by_time=True), period, cycles)
     if life is None and imperfect.does_nothing(setting):

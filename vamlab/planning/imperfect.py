@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -92,13 +94,14 @@ def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
     )
     arguments = layout.family, layout.rules, setting.theta, world, _action(setting)
 
-    def exposures(period: float, periods: int, count: int) -> Floats:
+    def exposures(period: float, periods: int, count: int, check: Callable[[], None]) -> Floats:
         means = np.zeros((1 if exact else BATCHES, periods))
         # Periods within a run are informative too, so long runs need be fewer.
         runs = 1 if exact else -(-count // (BATCHES * len(atoms) * max(periods // 8, 1)))
         for batch, (atom, (linear, weight)) in itertools.product(
             range(len(means)), enumerate(atoms)
         ):
+            check()
             world[cycles.TRUE], sums = linear, np.zeros(periods)
             cycles.run_periods(
                 *arguments, period, runs, setting.key // 2 + batch * 1000 + atom, state, sums
@@ -112,13 +115,12 @@ def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
         failures, pms = [], []
         with task("Simulating periods") as report:
             for index, period in enumerate(levels.tolist()):
-                report(index / len(levels))
+                check = partial(report, index / len(levels))
                 periods = max(round(life / period), 1) if life else None
                 weights = _period_weights(setting, periods)
                 with np.errstate(all="ignore"):
-                    terms = np.nan_to_num(
-                        exposures(period, len(weights), count) * weights, nan=np.inf, posinf=np.inf
-                    )
+                    terms = exposures(period, len(weights), count, check) * weights
+                    terms = np.nan_to_num(terms, nan=np.inf, posinf=np.inf)
                     total = terms.sum(axis=1)
                 # Under BP the failures of long runs without renewal can outgrow their rarity.
                 diverges = (
@@ -154,6 +156,7 @@ def best_period(setting: Setting, precision: float) -> PeriodicPlan:
 
 def best_over_life(setting: Setting, life: float, precision: float) -> PeriodicPlan:
     """The best number of evenly spaced PMs before the system is scrapped at `life`."""
+    setting.require_lasting_intensity()
     evaluate, tried = evaluator(setting, life), dict[int, float]()
     parts = 1
     while parts <= _MOST_PMS and setting.pm_cost * (parts - 1) / life < min(

@@ -122,6 +122,7 @@ def schedule(
     state and keeps its latest covariates.
     """
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, perfect_pm=True)
+    setting.require_lasting_intensity()
     horizon, states = require_positive("horizon", horizon), None
     if system is not None:
         if not isinstance(model, Fit) or covariates:

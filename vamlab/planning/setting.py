@@ -66,6 +66,17 @@ class Setting:
         """Whether repairs or a covariate can make the system worse even without wear."""
         return bool(self.process or self.layout.effects[0].pace or self.strength(0) < 0)
 
+    def require_lasting_intensity(self) -> None:
+        """Refuse to cost a future in which ARI takes more intensity off than is left."""
+        lowers = (
+            it.on_intensity and self.strength(k) > 0 for k, it in enumerate(self.layout.effects)
+        )
+        if self.wear < 0 and any(lowers):
+            raise ModelError(
+                "Without wear, ARI sooner or later makes the intensity negative, so periods cannot "
+                "be costed. Use an ARA effect."
+            )
+
     @property
     def log_mean_factor(self) -> float:
         """log E exp(gamma . x) over the constant covariates."""
