@@ -1,5 +1,7 @@
 """The level and power of the goodness-of-fit tests, with 99 replicates each."""
 
+import numpy as np
+
 import vamlab as vl
 
 RIVALS = ["ARA1", "ARAinf", "QR"]
@@ -39,3 +41,14 @@ for tested, simulated, beta, effect, systems, failures, datasets, statistics in 
         f"{tested} on {simulated} ({beta}, {effect}), {systems} x {failures}: {cells}; {lost}",
         flush=True,
     )
+
+# Fitted to these data, ARAinf wants harmful repairs; its power depends on whether they are allowed.
+pvalues = {name: [] for name in ALL[1:4]}
+for seed in range(200):
+    truth = {"alpha": 0.05, "beta": 2.5, "ratio_cm": 0.8}
+    events = vl.simulate(vl.Model("QR"), truth, failures=30, seed=seed)
+    fit = vl.fit(vl.Model("ARAinf"), events, bounds={"rho_cm": (None, 1)})
+    for name, found in pvalues.items():
+        found.append(vl.goodness_of_fit(fit, statistic=name, replicates=99, seed=seed).pvalue)
+cells = ", ".join(f"{name} {np.mean(np.array(it) <= 0.05):.1%}" for name, it in pvalues.items())
+print(f"ARAinf with rho < 0 allowed on QR (2.5, 0.8), 1 x 30: {cells}")

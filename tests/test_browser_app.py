@@ -85,6 +85,9 @@ def test_the_keyboard_alone_is_enough(app):
 
     reach_and_press(app.page.get_by_role("slider", name="Wear-out shape β"), "PageUp")
     app.plotted("likelihood", "point", "x", until="v[0] > 2.84")
+    reach_and_press(app.find(".widget-readout").first, "Control+a")
+    app.page.keyboard.type("2,5\n")
+    app.plotted("likelihood", "point", "x", until="v[0] == 2.5")
     reach_and_press(app.control("Data"), "ArrowDown")
     app.sees("score", "-132.01")
     reach_and_press(app.page.get_by_role("button", name="Forecast"), "Enter")

@@ -182,3 +182,11 @@ def test_allowing_harm_leaves_the_fit_of_helpful_repairs_alone(model, failures, 
     events = vl.simulate(vl.Model("ARAinf"), truth, systems=3, failures=failures, seed=1)
     opened = vl.fit(model, events, bounds={"rho_cm": (lowest, 1)})
     assert opened.loglik == pytest.approx(vl.fit(model, events).loglik)
+
+
+def test_a_log_linear_rate_is_found_at_the_scale_of_a_cycle_in_a_long_history():
+    model, truth = vl.Model("ABAO", "BP", "loglinear"), {"alpha": 0.2, "beta": 2, "p_pm": 0.9}
+    events = vl.simulate(model, truth, until=500, pm=1, seed=1)
+    fit = vl.fit(model, events)
+    assert fit.loglik > vl.loglik(model, events, truth)
+    assert fit.params["beta"] == pytest.approx(2, abs=0.1)

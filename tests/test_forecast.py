@@ -80,3 +80,11 @@ def test_pm_dates_beyond_the_horizon_are_pointed_out():
     fit = vl.fit(U2_MODEL, vl.datasets.load("edf_u2"))
     result = vl.forecast(fit, 1000, pm=vl.policies.AtDates([14000]), replicates=10, seed=1)
     assert "count from the end of the record" in repr(result)
+
+
+def test_the_standard_error_covers_the_draw_of_parameters():
+    model = vl.Model()
+    fit = vl.fit(model, vl.simulate(model, {"alpha": 1, "beta": 2}, failures=25, seed=1))
+    runs = [vl.forecast(fit, 2, uncertainty=True, seed=seed).fleet for seed in range(8)]
+    spread = np.std([it.expected for it in runs], ddof=1)
+    assert 0.4 < spread / np.mean([it.standard_error for it in runs]) < 2

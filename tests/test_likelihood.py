@@ -170,3 +170,19 @@ def test_harmful_repairs_match_exact_fractions_when_the_age_dwarfs_a_gap(rho, be
     events = history(np.cumsum(gaps).astype(float))
     value = vl.loglik(vl.Model("ARAinf"), events, {"alpha": alpha, "beta": beta, "rho_cm": rho})
     assert value == pytest.approx(len(gaps) * (math.log(alpha) - 1) + log_rates, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "risk", [{}, {"pm_risk": "proportional"}, {"pm_risk": "independent"}], ids=str
+)
+def test_bp_stays_exact_when_branches_differ_by_more_than_a_float_spans(risk):
+    """With p = 1 it is AGAN, while the branch without renewal has an intensity of exp(1600)."""
+    renewing, hidden = (vl.Model("ABAO", pm, "loglinear", **risk) for pm in ("AGAN", "BP"))
+    known = {"alpha": 0.2, "beta": 4, "q": 0.4, "alpha_pm": 1, "beta_pm": 3}
+    params = {name: known[name] for name in renewing.parameters}
+    events = vl.simulate(renewing, params, until=400, pm=None if risk else 1, seed=1)
+    expected = vl.loglik(renewing, events, params)
+    assert vl.loglik(hidden, events, {**params, "p_pm": 1}) == pytest.approx(expected)
+    shapes = {name: it for name, it in params.items() if not name.startswith("alpha")}
+    best = vl.fit(renewing, events, fixed=shapes).loglik
+    assert vl.fit(hidden, events, fixed={**shapes, "p_pm": 1}).loglik == pytest.approx(best)

@@ -12,7 +12,8 @@ from support import ROOT, U2_MODEL, history
 
 import vamlab as vl
 from vamlab.panels import exports, text
-from vamlab.panels.status import Status
+from vamlab.panels.session import first_state
+from vamlab.panels.status import TURN, Status
 from vamlab.progress import task
 
 
@@ -201,3 +202,47 @@ def test_errors_point_only_to_controls_that_the_panel_has():
     wear.wait()
     assert "row 2. Correct it, or see “Skip unreadable rows”." in explorer.status.error
     assert "row 2. Correct it, or read the file in a notebook" in wear.status.error
+
+
+def test_other_panels_say_what_is_held_and_keep_what_was_typed():
+    app = vl.panels.app()
+
+    def opened(name):
+        app._open(name)
+        app._pages[name].wait()
+        return app._pages[name]
+
+    opened("Plan")._life.value = 2000
+    explorer = opened("Explore")
+    explorer._sliders.sliders["beta"].control.value = 2
+    explorer._sliders._holds["beta"].value = True
+    explorer._sliders.fit_button.click()
+    explorer.wait()
+    assert opened("Plan")._life.value == 2000
+    assert "(held: beta = 2)" in opened("Plan").status._resting
+    ranking = opened("Compare and check")._table.value
+    assert ranking.count("in use") == 1 and "(held: beta = 2) ◄ in use" in ranking
+
+
+def test_forbidding_harm_releases_a_held_harmful_value():
+    model, events = vl.Model("ARAinf"), vl.datasets.load("two_systems")
+    explorer = vl.explore(vl.fit(model, events, fixed={"rho_cm": -0.5}))
+    assert explorer._menus.harmful.value and explorer._sliders.sliders["rho_cm"].value == -0.5
+    explorer._menus.harmful.value = False
+    explorer.wait()
+    assert explorer.fit.loglik == pytest.approx(vl.fit(model, events).loglik)
+
+
+def test_nothing_stale_or_broken_is_left_while_work_is_pending_or_cancelled():
+    explorer = vl.explore()
+    forecast = vl.panels.forecast(explorer)
+    forecast.wait()
+    with TURN:  # no job can deliver its result meanwhile
+        explorer._session.publish(first_state(vl.datasets.load("edf_u1")))
+        assert forecast._systems() is None and not forecast._panes[0].plot.layers
+        wear = vl.panels.degradation()
+        wear.status.cancel()
+    wear.status.guarded(wear._loaded)()
+    assert "press Example" in wear.finding.value and "press Example" in wear.status.error
+    forecast.wait()
+    explorer.wait()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, optimize
-from support import U2_MODEL, history
+from support import U2_MODEL, history, typical_params
 
 import vamlab as vl
 from vamlab import laws, planning, policies
@@ -305,3 +305,30 @@ def test_periods_are_not_costed_where_ari_would_make_the_intensity_negative():
         vl.planning.periodic(*given, pm_cost=1, cm_cost=3, life=20)
     with pytest.raises(vl.ModelError, match="intensity negative"):
         vl.planning.cost_rate(*given, pm_cost=1, cm_cost=3, period=5, perfect_pm=True)
+
+
+@pytest.mark.parametrize("period, failures, pms", [(1.4, 1.4**3 + 0.6**3, 1), (1, 2, 1), (5, 8, 0)])
+def test_a_period_that_does_not_divide_the_life_leaves_a_shorter_last_stretch(
+    period, failures, pms
+):
+    given = vl.Model(), {"alpha": 1, "beta": 3}
+    found = vl.planning.cost_rate(*given, period=period, life=2, pm_cost=1, cm_cost=3)
+    assert found.cost_rate == pytest.approx((pms + 3 * failures) / 2)
+
+
+@pytest.mark.parametrize(
+    "model", [vl.Model("ABAO", "BP"), vl.Model("ARA1", "BP"), vl.Model("BP", "ARA1")], ids=str
+)
+def test_the_cost_over_a_life_matches_plain_simulation(model):
+    params = typical_params(model, alpha=1, beta=2.5)
+    log = vl.simulate(model, params, systems=20_000, until=3.1, pm=0.9, seed=1)
+    costs = (3 + 2 * log.summary().failures) / 3.1
+    found = vl.planning.cost_rate(model, params, period=0.9, life=3.1, pm_cost=1, cm_cost=2)
+    assert found.cost_rate == pytest.approx(
+        costs.mean(), abs=4 * (costs.sem() + found.standard_error)
+    )
+
+
+def test_a_life_of_endless_pms_is_refused():
+    with pytest.raises(vl.ModelError, match="thousands of PMs"):
+        vl.planning.periodic(vl.Model(), {"alpha": 1, "beta": 3}, life=1e9, pm_cost=1, cm_cost=3)

@@ -258,3 +258,15 @@ def test_the_laws_of_bp_agree_with_simulation(beta, p, n):
 def test_failures_are_in_excess_just_after_a_repair():
     start, dip, late = vl.BrownProschan(1, 3, 0.3).gap_hazard([0, 0.45, 1.5])
     assert start > dip < late
+
+
+def test_separate_risks_add_up_even_when_their_ages_differ_hugely():
+    events = vl.datasets.load("edf_u2")
+    model = vl.Model("ABAO", "GQR-sqrt", pm_risk="independent", separate_effects=True)
+    pm_side = {"alpha_pm": 1e-117, "beta_pm": 45, "ratio_pm_on_pm": 1}
+    rest = [
+        vl.loglik(model, events, own | pm_side)
+        - vl.loglik(vl.Model("ABAO", "GQR-sqrt"), events, own)
+        for own in ({"alpha": 5e-5, "beta": 0.8, "ratio_pm": it} for it in (1, 0.01))
+    ]
+    assert rest[0] == pytest.approx(rest[1]) and rest[0] < -1e20

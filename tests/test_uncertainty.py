@@ -209,3 +209,12 @@ def test_a_global_refit_at_each_end_of_a_profile_interval_meets_the_cut_off(mode
     for (name, _), end in inner.items():
         drop = fit.loglik - vl.fit(model, fit.events, fixed={name: end}).loglik
         assert drop == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=0.01), name
+
+
+def test_findings_name_the_covariate_that_matters():
+    model = vl.Model(covariates=list("abcd"))
+    truth = {"alpha": 1, "beta": 2, "gamma_a": 0, "gamma_b": 0, "gamma_c": 0, "gamma_d": 2}
+    sentence = vl.findings(vl.fit(model, vl.simulate(model, truth, systems=40, until=2, seed=1)))[
+        -1
+    ]
+    assert sentence.startswith("One more unit of 'd'") and "2 weaker covariates" in sentence

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vamlab.compiled import Floats
+from vamlab.compiled import Flags, Floats
 from vamlab.inference.climb import EXPONENTIAL, HYPERBOLIC, STRAIGHT
 from vamlab.models import effects
 from vamlab.models.engine import Engine
@@ -83,6 +83,7 @@ class Axis(NamedTuple):
         return np.interp(np.linspace(0, places[-1], count), places, self.grid)
 
 
+@lru_cache(maxsize=256)
 def _ratio_shape(exponent: float) -> Shape:
     """The grid follows the change of speed over a whole history, ratio ** exponent."""
     grid = np.exp(np.array(_mirrored(0.7, 1.6, 3, 6)) / exponent)
@@ -90,9 +91,17 @@ def _ratio_shape(exponent: float) -> Shape:
     return Shape(EXPONENTIAL, 0, 1, (np.exp(-reach), np.exp(reach)), 1, tuple(grid))
 
 
+def _rate_shape(renewals: int) -> Shape:
+    """The unit suits a whole history, but with renewals the wear shows within each cycle."""
+    shape = SHAPES["rate"]
+    top = shape.grid[-1]
+    steps = np.arange(1, np.log(max(10 * renewals / top, 1)) / np.log(1.5) + 1)
+    return shape._replace(grid=(*shape.grid, *(top * 1.5**steps)))
+
+
 @lru_cache(maxsize=1024)
-def _build_axis(name: str, slot: int, kind: str, unit: float, asked: Range | None) -> Axis:
-    shape, unit = (_ratio_shape(unit), 1.0) if kind == "ratio" else (SHAPES[kind], unit)
+def _build_axis(name: str, slot: int, shape: Shape, unit: float, asked: Range | None) -> Axis:
+    kind = role(name)
     ends, closed = [end * unit for end in shape.default], list(shape.closed)
     for side, end in enumerate(asked or ()):
         if np.isfinite(end) and (end > 0 or shape.origin != 0 or shape.curve != EXPONENTIAL):
@@ -124,8 +133,14 @@ def _build_axis(name: str, slot: int, kind: str, unit: float, asked: Range | Non
 def axis_for(engine: Engine, name: str, asked: Range | None = None) -> Axis:
     """Return the axis of a parameter. Its unit comes from the data, so that results scale."""
     layout, line, kind, unit = engine.layout, engine.timeline, role(name), 1.0
+
+    def most_in_a_system(rows: Flags) -> int:
+        return int(np.add.reduceat(rows, line.offsets[:-1]).max())
+
+    shape = SHAPES.get(kind)
     if kind == "beta" and not layout.is_shape(name):
-        kind, unit = "rate", 1 / line.time.max()
+        hidden = np.isin(line.action, np.flatnonzero(layout.rules[:, effects.HIDDEN]))
+        shape, unit = _rate_shape(most_in_a_system(hidden)), 1 / line.time.max()
     elif kind == "shift":
         unit = line.time.max()
     elif kind == "gamma":
@@ -133,7 +148,7 @@ def axis_for(engine: Engine, name: str, asked: Range | None = None) -> Axis:
         unit = 1 / values.std() if np.ptp(values) else 1.0
     elif kind == "ratio":
         action = layout.action_of(name)
-        most = np.add.reduceat(line.action == action, line.offsets[:-1]).max()
-        pace = layout.effects[action].pace
-        unit = max(effects.pace_exponent.py_func(pace, most), 1.0)  # type: ignore[attr-defined]
-    return _build_axis(name, layout.slots[name], kind, float(unit), asked)
+        most, pace = most_in_a_system(line.action == action), layout.effects[action].pace
+        exponent = effects.pace_exponent.py_func(pace, most)  # type: ignore[attr-defined]
+        shape = _ratio_shape(max(exponent, 1.0))
+    return _build_axis(name, layout.slots[name], shape, float(unit), asked)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from vamlab.data.events import Events
 from vamlab.errors import DataError, ModelError
-from vamlab.inference.fitting import fit
+from vamlab.inference.fitting import Fit, fit
 from vamlab.models.layout import layout_of
 from vamlab.models.model import Model
 from vamlab.progress import task
@@ -54,7 +54,12 @@ def _score(model: Model, events: Events) -> dict[str, Any]:
         found = fit(model, events)
     except ModelError as error:
         return {"model": model, "note": f"Not fitted. {error}"}
-    size, failures = len(found._free), events.n_failures
+    return scores(found)
+
+
+def scores(found: Fit) -> dict[str, Any]:
+    """A fit's row in the ranking."""
+    size, failures = len(found._free), found.events.n_failures
     spare = failures - size - 1
     return {
         "model": found.model,
@@ -96,8 +101,11 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
     if not fitted:
         raise DataError(f"None of the models could be fitted. {rows[0]['note'].partition('. ')[2]}")
 
-    table = pd.DataFrame(rows).sort_values("aic", kind="stable", ignore_index=True)
-    table["delta"] = table.aic - table.aic[0]
+    # Rounding keeps models that tie in their given order.
+    table = pd.DataFrame(rows).sort_values(
+        "aic", key=lambda aic: aic.round(5), kind="stable", ignore_index=True
+    )
+    table["delta"] = (table.aic - table.aic[0]).clip(lower=0)
     table["weight"] = np.exp(-table.delta / 2) / np.exp(-table.delta / 2).sum()
     if (leaders := table.delta < CLOSE_AIC).sum() > 1:
         tie = f"The data cannot separate the first {leaders.sum()} models. "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from vamlab.errors import counted
 from vamlab.inference.curves import efficiencies
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.intervals import Interval, profile_interval
@@ -105,13 +106,19 @@ def _failed_pms(fit: Fit) -> list[str]:
     return [f"at these estimates, the PM {' and the PM '.join(when)} did next to nothing"]
 
 
+def _strongest_first(fit: Fit, gammas: list[str]) -> list[str]:
+    """By how far the likelihood falls when each is set to 0."""
+    engine = fit._engine()
+    return sorted(gammas, key=lambda name: fit._moved({name: 0.0}, engine).loglik)
+
+
 def findings(fit: Fit) -> list[str]:
     """Return up to three sentences: on wear, on maintenance, and on covariates or failed PMs.
 
-    The ranges in them are 95% profile-likelihood intervals.
+    The ranges in them are 95% profile-likelihood intervals. The two strongest covariates are named.
     """
     fit = require_fit(fit)._best
-    gammas = [name for name in fit._free if role(name) == "gamma"]
+    gammas = _strongest_first(fit, [name for name in fit._free if role(name) == "gamma"])
     effects = [name for name in fit._free if role(name) in ("rho", "ratio", "p")]
     if fit.model.separate_effects:
         effects = [name for name in effects if not name.endswith("_on_pm")]
@@ -131,6 +138,8 @@ def findings(fit: Fit) -> list[str]:
     ):
         maintenance.append("with this β, a younger system fails more, not less")
     covariates = [_covariate(fit, name, intervals[name]) for name in gammas[:_MOST_COVARIATES]]
+    if others := len(gammas[_MOST_COVARIATES:]):
+        covariates.append(f"the model has {counted(others, 'weaker covariate')} besides")
     last = covariates or (_failed_pms(fit) if renewal_helps else [])
     clauses = ["; ".join(parts) for parts in (maintenance, last) if parts]
     return [wear, *(f"{text[0].upper()}{text[1:]}." for text in clauses)]

@@ -34,9 +34,9 @@ class Forecast:
     """Failures to come within `horizon`, counted from the end of each system's record.
 
     `systems` has a row per system: expected failures and its standard_error, the prediction
-    interval lower to upper, and the probability of at least one. `fleet` is the same for their
-    total, and `curve` the total over time. `next_failure` is the probability, over time and for
-    each system, that its next failure has occurred.
+    interval lower to upper, the probability of at least one, and the median. `fleet` is the same
+    for their total, and `curve` the total over time. `next_failure` is the probability, over time
+    and for each system, that its next failure has occurred.
     """
 
     horizon: float
@@ -126,12 +126,16 @@ def _simulate_futures(
     return counts.reshape(futures, size), totals, firsts
 
 
-def _summary(counts: Ints, level: float) -> dict[str, Floats]:
+def _summary(parts: list[Ints], level: float) -> dict[str, Floats]:
+    """Each part holds the futures of one set of parameters, which are not independent of it."""
+    counts = np.vstack(parts)
+    units = np.array([it.mean(axis=0) for it in parts]) if parts[1:] else counts
     return {
         "expected": counts.mean(axis=0),
-        "standard_error": counts.std(axis=0) / np.sqrt(len(counts)),
+        "standard_error": units.std(axis=0, ddof=1) / np.sqrt(len(units)),
         **percentiles(counts, level),
         "probability": (counts > 0).mean(axis=0),
+        "median": np.quantile(counts, 0.5, axis=0, method="inverted_cdf"),
     }
 
 
@@ -198,15 +202,20 @@ def forecast(
         )
     names = pd.Index(events.systems, name="system")
     times = pd.Index(np.linspace(0, horizon, _STEPS + 1), name="time")
-    curve = pd.DataFrame(
-        _summary(np.pad(np.vstack(totals), ((0, 0), (1, 0))).cumsum(axis=1), level), times
-    )
+    running = [np.pad(it, ((0, 0), (1, 0))).cumsum(axis=1) for it in totals]
+    curve = pd.DataFrame(_summary(running, level), times)
+    total = curve.iloc[-1].rename("fleet")
+    if uncertainty and total.standard_error > 0.05 * total.expected:
+        notes.append(
+            f"The parameters are so uncertain that the mean is only known to within about "
+            f"{2 * total.standard_error:,.2g}; the median, {total['median']:,.0f}, is steadier."
+        )
     failed_by = np.pad(firsts, ((0, 0), (1, 0))).cumsum(axis=1).T / (futures * len(counts))
     return Forecast(
         horizon,
         level,
-        pd.DataFrame(_summary(np.vstack(counts), level), names),
-        curve.iloc[-1].rename("fleet"),
+        pd.DataFrame(_summary(counts, level), names),
+        total,
         curve,
         pd.DataFrame(failed_by, times, names),
         tuple(notes),

@@ -30,15 +30,23 @@ OVER, BEFORE, RENEWED = range(6, 9)
 FAILURE_EXPOSURE, LOG_PM_RATE = range(9, 11)
 EXTRA_ROWS = 11
 _STEP = 1e-3
+_CAP = math.exp(seg.LOG_CAP)
+_HIGHEST_LOG_SCALE = 345.0  # times the cap, still a float
+
+
+@kernel
+def _pm_baseline(problem: Problem, theta: Floats) -> tuple[int, float, float]:
+    if problem.variant == INDEPENDENT:
+        return WEIBULL, theta[BETA_PM], 0.0
+    return problem.family, theta[BETA], theta[SHIFT]
 
 
 @kernel
 def _integral(
     problem: Problem, theta: Floats, log_factor: float, start: float, gained: float
 ) -> float:
-    if problem.variant == INDEPENDENT:
-        return baselines.integral(WEIBULL, theta[BETA_PM], 0.0, log_factor, start, gained)
-    return baselines.integral(problem.family, theta[BETA], theta[SHIFT], log_factor, start, gained)
+    family, beta, shift = _pm_baseline(problem, theta)
+    return min(baselines.integral(family, beta, shift, log_factor, start, gained), _CAP)
 
 
 @kernel
@@ -69,31 +77,31 @@ def _look_ahead(problem: Problem, theta: Floats) -> None:
 @kernel
 def prepare(problem: Problem, theta: Floats) -> None:
     """After the segments have been scored again, redo what depends on neither scale nor q."""
-    segments, extra, independent = problem.segments, problem.extra, problem.variant == INDEPENDENT
-    family, beta = (WEIBULL, theta[BETA_PM]) if independent else (problem.family, theta[BETA])
+    segments, extra, scalars = problem.segments, problem.extra, problem.scalars
+    family, beta, shift = _pm_baseline(problem, theta)
     constant, slope = baselines.log_hazard_line(family, beta)
     unit = -1e100
     for index in range(segments.shape[1]):
         extra[PLAIN_EXPOSURE, index] = segments[seg.EXPOSURE, index]
         extra[PLAIN_RATE, index] = segments[seg.LOG_RATE, index]
-        clock = baselines.clock(
-            family, 0.0 if independent else theta[SHIFT], segments[seg.END_AGE, index]
-        )
+        clock = baselines.clock(family, shift, segments[seg.END_AGE, index])
         linear = segments[seg.LINEAR, index]
         extra[PM_BASE_RATE, index] = (
             constant + slope * clock + segments[seg.LOG_SPEED, index] + linear
         )
-        unit = max(unit, beta * clock + linear)
-    problem.scalars[seg.PLAIN_LOG_UNIT] = problem.scalars[seg.LOG_UNIT]
-    problem.scalars[seg.PM_LOG_UNIT] = unit
+        if extra[PM_OBSERVED, index]:
+            unit = max(unit, beta * clock + linear)
+    modest = beta * baselines.clock(family, shift, seg.modest_age(problem, extra[PM_OBSERVED]))
+    modest = modest + scalars[seg.TOP_LINEAR] if beta > 0 else unit
+    unit, scalars[seg.SAFE_LOG_ALPHA_PM] = seg.choose_unit(unit, modest)
+    scalars[seg.PLAIN_LOG_UNIT], scalars[seg.PM_LOG_UNIT] = scalars[seg.LOG_UNIT], unit
     if problem.variant == INSPECTIONS:
         _look_ahead(problem, theta)
         return
     for index in range(segments.shape[1]):
         start, factor = segments[seg.START_AGE, index], segments[seg.LINEAR, index] - unit
-        extra[OVER, index] = extra[PM_OBSERVED, index] * _integral(
-            problem, theta, factor, start, segments[seg.GAINED, index]
-        )
+        over = _integral(problem, theta, factor, start, segments[seg.GAINED, index])
+        extra[OVER, index] = extra[PM_OBSERVED, index] * over
         if problem.variant == LANGSETH_LINDQVIST:
             extra[BEFORE, index] = _integral(problem, theta, factor, 0.0, start)
 
@@ -107,11 +115,19 @@ def _at_scales(problem: Problem, theta: Floats, log_alpha: float, log_alpha_pm: 
     variant = problem.variant
     q = theta[Q]
     log_failure, log_pm = log_alpha, log_alpha_pm if variant == INDEPENDENT else log_alpha
-    latent_scale = math.exp(min(log_pm + scalars[seg.PM_LOG_UNIT], 300.0))
+    # Outside these ranges the exposures that matter have been capped, or have underflowed.
+    if not (
+        scalars[seg.SAFE_LOG_ALPHA]
+        <= log_failure + scalars[seg.PLAIN_LOG_UNIT]
+        < _HIGHEST_LOG_SCALE
+        and scalars[seg.SAFE_LOG_ALPHA_PM] <= log_pm + scalars[seg.PM_LOG_UNIT] < _HIGHEST_LOG_SCALE
+    ):
+        return -math.inf
+    latent_scale = math.exp(log_pm + scalars[seg.PM_LOG_UNIT])
     if variant in (PROPORTIONAL, LANGSETH_LINDQVIST):
         log_failure, log_pm = log_failure + vectormath.log(1 - q), log_pm + vectormath.log(q)
-    failure_scale = math.exp(min(log_failure + scalars[seg.PLAIN_LOG_UNIT], 300.0))
-    pm_scale = math.exp(min(log_pm + scalars[seg.PM_LOG_UNIT], 300.0))
+    failure_scale = math.exp(log_failure + scalars[seg.PLAIN_LOG_UNIT])
+    pm_scale = math.exp(log_pm + scalars[seg.PM_LOG_UNIT])
     reached = log_s = 0.0
     for index in range(segments.shape[1]):
         rate, pm_rate = log_failure + extra[PLAIN_RATE, index], log_pm + extra[PM_BASE_RATE, index]

@@ -18,6 +18,7 @@ from vamlab.models.segments import (
     LOWEST_LOG_ALPHA,
     LOWEST_LOG_ALPHA_PM,
     PAST_THE_WALL,
+    SAFE_LOG_ALPHA,
     Problem,
     refresh,
 )
@@ -97,6 +98,9 @@ def _best_alpha(
     problem: Problem, theta: Floats, low: float, high: float, guess: float
 ) -> tuple[float, float]:
     """Maximise over log alpha; without a guess, look for each of the mixture's modes."""
+    if high < problem.scalars[SAFE_LOG_ALPHA]:
+        return -math.inf, high
+    low = max(low, problem.scalars[SAFE_LOG_ALPHA])
     if low == high:
         return _at_alpha(problem, theta, low)[0], low
     failures = problem.scalars[FAILURES]

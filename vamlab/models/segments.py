@@ -29,8 +29,12 @@ SHARE_LEFT = 0
 
 # Cells of `scalars`. With PAST_THE_WALL, a negative intensity counts as 0, not as impossible.
 FAILURES, PMS, FEASIBLE, LOG_UNIT, PLAIN_LOG_UNIT, PM_LOG_UNIT, TOP_CLOCK, TOP_LINEAR = range(8)
-PAST_THE_WALL = 8
-LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA_PM, HIGHEST_LOG_ALPHA_PM = range(9, 13)
+PAST_THE_WALL, MODEST_CLOCK, SAFE_LOG_ALPHA, SAFE_LOG_ALPHA_PM = range(8, 12)
+LOWEST_LOG_ALPHA, HIGHEST_LOG_ALPHA, LOWEST_LOG_ALPHA_PM, HIGHEST_LOG_ALPHA_PM = range(12, 16)
+
+# Under BP the exposures of two branches can differ by more than a float spans. Their unit is then
+# set near the modest ones, and the others are capped: they rule their branch out either way.
+_HEADROOM, LOG_CAP = 300.0, 345.0
 
 
 class Problem(NamedTuple):
@@ -142,15 +146,37 @@ def _largest_observed(segments: Floats, values: Floats) -> float:
     return top if top > -1e150 else 0.0
 
 
+@kernel
+def modest_age(problem: Problem, observed: Floats) -> float:
+    """The highest age observed if no BP maintenance renews, or if all do: whichever is lower."""
+    never = always = 0.0
+    for branch in problem.branches:
+        shift, fresh = branch[FIRST_SEGMENT] - branch[FIRST_ROW], True
+        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
+            age = problem.segments[END_AGE, row + shift] if observed[row + shift] else 0.0
+            never = max(never, age) if branch[ORIGIN] < 0 else never
+            always = max(always, age) if fresh else always
+            fresh &= problem.action[row] < 0 or not problem.rules[problem.action[row], HIDDEN]
+            if not fresh and branch[ORIGIN] >= 0:
+                break
+    return min(never, always)
+
+
+@kernel
+def choose_unit(top: float, modest: float) -> tuple[float, float]:
+    """Return the exposures' log unit, and the lowest log alpha in it that the cap leaves exact."""
+    unit = min(top, modest + _HEADROOM)
+    return unit, -_HEADROOM if top - unit > LOG_CAP else -math.inf
+
+
 @elementwise_kernel
 def _score(family: int, beta: float, log_unit: float, segments: Floats) -> None:
     """Fill exposures, rates and events."""
     clock, span, linear = segments[CLOCK], segments[SPAN], segments[LINEAR]
     exposure, observed = segments[EXPOSURE], segments[OBSERVED]
     for index in range(len(clock)):
-        height = min(
-            baselines.peak(beta, clock[index], span[index]) + linear[index] - log_unit, 1.0
-        )
+        height = baselines.peak(beta, clock[index], span[index]) + linear[index] - log_unit
+        height = min(height, LOG_CAP)
         share = baselines.share_of_peak(family, beta, span[index])
         exposure[index] = observed[index] * vectormath.exp(height) * share
 
@@ -185,7 +211,8 @@ def _lower_intensity(problem: Problem, theta: Floats) -> bool:
             index, action = row + shift, problem.action[row]
             relative = segments[LINEAR, index] - reference
             log_hazard = segments[LOG_RATE, index] - relative - problem.scalars[LOG_UNIT]
-            hazard = math.exp(log_hazard)
+            # The hazard is truly infinite only at age 0.
+            hazard = math.exp(min(log_hazard, LOG_CAP)) if log_hazard < 1e150 else math.inf
             offset = state[effects.OFFSET]
             share = 1 - offset / max(hazard, 1e-300)
             problem.extra[SHARE_LEFT, index] = share if possible else 1.0
@@ -223,14 +250,19 @@ def refresh(problem: Problem, theta: Floats) -> bool:
     if clocks:
         _read_clocks(problem.family, theta[SHIFT], problem.segments)
         problem.scalars[TOP_CLOCK] = _largest_observed(problem.segments, problem.segments[CLOCK])
+        problem.scalars[MODEST_CLOCK] = problem.scalars[TOP_CLOCK]
+        if len(problem.arrivals):
+            age = modest_age(problem, problem.segments[OBSERVED])
+            problem.scalars[MODEST_CLOCK] = baselines.clock(problem.family, theta[SHIFT], age)
     if covariates:
         _weigh_covariates(problem, theta[first_gamma:])
         problem.scalars[TOP_LINEAR] = _largest_observed(problem.segments, problem.segments[LINEAR])
     if scores:
-        highest = (
-            problem.scalars[TOP_CLOCK] if theta[BETA] > 0 else _youngest_observed(problem.segments)
-        )
-        problem.scalars[LOG_UNIT] = theta[BETA] * highest + problem.scalars[TOP_LINEAR]
+        top, modest = problem.scalars[TOP_CLOCK], problem.scalars[MODEST_CLOCK]
+        if theta[BETA] <= 0:
+            top = modest = _youngest_observed(problem.segments)
+        unit, problem.scalars[SAFE_LOG_ALPHA] = choose_unit(theta[BETA] * top, theta[BETA] * modest)
+        problem.scalars[LOG_UNIT] = unit + problem.scalars[TOP_LINEAR]
         _score(problem.family, theta[BETA], problem.scalars[LOG_UNIT], problem.segments)
         if problem.rules[0, ON_INTENSITY]:
             problem.scalars[FEASIBLE] = _lower_intensity(problem, theta)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from vamlab.data.events import Events
 from vamlab.errors import DataError, listing
-from vamlab.inference.comparison import CLOSE_AIC, compare
+from vamlab.inference.comparison import CLOSE_AIC, compare, scores
 from vamlab.inference.fitting import fit
 from vamlab.inference.goodness import GoodnessOfFit, goodness_of_fit
 from vamlab.inference.intervals import confint
@@ -20,7 +20,7 @@ from vamlab.models.model import Model
 from vamlab.models.variants import PM_RISKS
 from vamlab.panels import exports, parts, text
 from vamlab.panels.pane import Pane
-from vamlab.panels.session import FitScreen, Session, State
+from vamlab.panels.session import FitScreen, Session, State, held_values
 from vamlab.panels.status import drawing
 from vamlab.plots import checks
 
@@ -137,9 +137,18 @@ class Checking(FitScreen):
     def _show_ranking(self, ranking: pd.DataFrame) -> None:
         self._ranking, best = ranking, self._fit
         fitted, refused = ranking[ranking.aic.notna()], ranking[ranking.aic.isna()]
+        # The fit in use gets a row of its own if it holds values, or is not among the usual ones.
+        in_use = (fitted.model == best.model) & ((fitted.aic - best.aic).abs() < 0.01)
+        rows = fitted.assign(mark=in_use.map({True: " ◄ in use", False: ""}))
+        if not in_use.any():
+            own = scores(best) | {"delta": best.aic - fitted.aic[0]}
+            rows = pd.concat(
+                [rows, pd.DataFrame([own | {"mark": f"{held_values(best)} ◄ in use"}])]
+            )
+            rows = rows.sort_values("aic", kind="stable")
         names = [
-            f"{model}{' *' * ('unbounded' in note)}{' ◄ in use' * (model == best.model)}"
-            for model, note in zip(fitted.model, fitted.note)
+            f"{it.model}{' *' if 'unbounded' in it.note else ''}{it.mark}"
+            for it in rows.itertuples()
         ]
         lines = [
             f"{text.for_the_screen(note, under='Explore')} This leaves out: "
@@ -148,7 +157,7 @@ class Checking(FitScreen):
         ]
         if fitted.note.str.contains("unbounded").any():
             lines.insert(0, "* The best finite maximum of an unbounded likelihood.")
-        shown = fitted.assign(model=names)[list(_HEADERS)].rename(columns=_HEADERS)
+        shown = rows.assign(model=names)[list(_HEADERS)].rename(columns=_HEADERS)
         self._table.value = text.table(shown, _STYLES) + text.paragraphs(lines, "vamlab-muted")
         with drawing():
             parts.set_options(self._choice, [(str(it), it) for it in fitted.model], fitted.model[0])

@@ -174,14 +174,14 @@ class Explorer(parts.Screen):
                 ranges[name] = _HARMFUL if self._menus.harmful.value else (0.0, 1.0)
         # A held value belongs to the model in which it was chosen.
         held = self._sliders.held() if model == state.best.model else {}
+        if not self._menus.harmful.value:
+            held = {name: it for name, it in held.items() if role(name) != "rho" or it >= 0}
 
         def work() -> State:
             events = state.best.events
             if as_new != state.as_new:
                 events = state.source.events.new_at_start() if as_new else state.source.events
-            found = fitting.maximise(
-                Engine.of(model, events), events, Constraints({}, ranges).fixing(held)
-            )
+            found = fitting.maximise(Engine.of(model, events), events, Constraints(held, ranges))
             return State.of(state.source, found, as_new, state.system)
 
         self._load("Fitting", work)
@@ -214,7 +214,7 @@ class Explorer(parts.Screen):
                 [*options.items(), *own],
                 options[state.source.title] if is_bundled else _OWN_DATA,
             )
-            ranges = state.best._constraints.ranges
+            ranges = state.viewport.ranges
             self._menus.show(
                 state.best.model,
                 state.best.events,

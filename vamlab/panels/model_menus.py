@@ -11,6 +11,7 @@ from vamlab.data.events import INSPECTION, Events
 from vamlab.models.model import Model
 from vamlab.panels import parts, text
 from vamlab.panels.status import Status
+from vamlab.plots.labels import shortened
 
 EFFECTS = {
     "ABAO": "As bad as old",
@@ -102,7 +103,7 @@ class ModelMenus(widgets.VBox):
         if (sort, name) not in self._made:
             if sort == "kind":
                 control = parts.menu(
-                    f"PM {name}", f"What a PM of kind {name} does", effect_options(), _WIDTH
+                    shortened(name, 15), f"What a PM of kind {name} does", effect_options(), "112px"
                 )
             else:
                 control = parts.tick(

@@ -23,6 +23,7 @@ from vamlab.policies import Periodic
 _HEADERS = {
     "system": "System",
     "expected": "Expected failures",
+    "median": "Median",
     "lower": "95% from",
     "upper": "to",
     "probability": "Chance of at least one",
@@ -69,6 +70,7 @@ class Outlook(FitScreen):
         return None if self._result is None else self._result.systems.reset_index()
 
     def _start(self, new_data: bool) -> None:
+        self._clear()
         events, pm = self._fit.events, self._fit.model.pm
         kinds: list[str | None] = (
             list(pm)
@@ -125,6 +127,7 @@ class Outlook(FitScreen):
                 best, require_positive("The horizon", horizon), pm=pm or None, **options
             )
 
+        self._result = None
         self.status.say()
         self._conclude("Simulating the future…")
         self.status.run(

@@ -109,8 +109,8 @@ def sheet() -> Any:
     return styled(widgets.HTML(), "fill", "scroll")
 
 
-class _SpokenLabel(anywidget.AnyWidget):
-    _esm = static("labels.js")
+class _SliderAids(anywidget.AnyWidget):
+    _esm = static("slider.js")
     label = traitlets.Unicode().tag(sync=True)
 
 
@@ -139,7 +139,7 @@ class Slider(widgets.VBox):
         )
         self._title = styled(widgets.HTML(tooltip=hint), "fill")
         header = widgets.HBox([self._title, *beside], layout={"align_items": "center"})
-        super().__init__([header, self.control, _SpokenLabel(label=label)])
+        super().__init__([header, self.control, _SliderAids(label=label)])
         self.put(value)
 
     @property

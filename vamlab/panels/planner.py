@@ -38,6 +38,7 @@ class Planner(FitScreen):
         super().__init__(session)
         self._plan: PeriodicPlan | None = None
         self._kind_planned: str | None = None
+        self._suggested_life = 0.0
         self._tables: dict[str, pd.DataFrame] = {}
         self._pm_cost = parts.number(
             "Cost of a PM", "In any currency; only the ratio of the two costs matters", 1
@@ -99,7 +100,9 @@ class Planner(FitScreen):
             if new_data or kind != earlier:
                 self._current.value = text.rounded(fit.events._usual_period(kind) or 0, 4)
             unsettled = imperfect.needs_life(make_setting(fit, None, 1, 1, None, 0, kind))
-            self._life.value = text.rounded(fit.events._ends.max(), 2) if unsettled else 0
+            if new_data or self._life.value in (0, self._suggested_life):
+                self._suggested_life = text.rounded(fit.events._ends.max(), 2) if unsettled else 0
+                self._life.value = self._suggested_life
         about = [
             unit_sentence(fit.events),
             "A PM has its fitted effect."
@@ -141,13 +144,14 @@ class Planner(FitScreen):
         )
 
     def _advice(self, plan: PeriodicPlan) -> str:
+        subject = f"For PM of kind '{plan.kind}' alone: " if plan.kind else ""
         if not plan.maintain:
-            return plan.advice
+            return subject + plan.advice
         low, high = (text.roughly(end, 3) for end in plan.near_optimal)
+        near = f"; anything from {low} to {high} costs within 1% of the best" if low != high else ""
         return (
-            f"At these costs, do a PM about every {text.roughly(plan.period, 3)} "
-            f"{time_unit(self._fit.events)}; anything from {low} to {high} costs within "
-            "1% of the best."
+            f"{subject}At these costs, do a PM about every {text.roughly(plan.period, 3)} "
+            f"{time_unit(self._fit.events)}{near}."
         )
 
     def _show_plan(self, plan: PeriodicPlan) -> None:

@@ -85,6 +85,12 @@ def first_state(subject: Any, model: Model | None = None) -> State:
     return State.of(source, fit(model or default_model(source), source.events))
 
 
+def held_values(found: Fit) -> str:
+    """What to add to the model's name if some of its parameters were not estimated."""
+    held = [f"{name} = {found.params[name]:.3g}" for name in found._constraints.fixed]
+    return f" (held: {', '.join(held)})" if held else ""
+
+
 class Session:
     """Holds the state and tells the views when it changes."""
 
@@ -128,7 +134,7 @@ class FitScreen(Screen):
             previous, self._drawn_for = self._drawn_for, self._fit
             self.status.say(
                 f"{self._session.state.source.title}: {self._fit.events._headline()}. Model: "
-                f"{self._fit.model}."
+                f"{self._fit.model}{held_values(self._fit)}."
             )
             self._start(previous is None or previous.events is not self._fit.events)
 

@@ -23,6 +23,7 @@ from vamlab.panels.status import drawing
 from vamlab.plots import laws
 
 _MOST_LISTED = 50
+_EMPTY = "Nothing is fitted yet. Upload inspections, or press Example."
 
 
 class _Study(NamedTuple):
@@ -107,13 +108,13 @@ class Wear(parts.Screen):
         self.status.on(seals, lambda: self._search("Seals", degradation.simulated_seals))
         self.status.on([self._states, self._link, self._method], self._search_again)
         self.status.on(self._chain, self._choose_chain)
-        self.status.on(reset, lambda: self._show(self._study))
+        self.status.on(reset, lambda: self._show(self._loaded()))
         files = [
-            exports.table_button("ranking", self.status, lambda: self._study.ranking),
+            exports.table_button("ranking", self.status, lambda: self._loaded().ranking),
             exports.table_button(
                 "remaining lives",
                 self.status,
-                lambda: degradation.remaining_life(self._study.fit).reset_index(),
+                lambda: degradation.remaining_life(self._loaded().fit).reset_index(),
             ),
         ]
         self._panes = [Pane("states"), Pane("survival")]
@@ -142,6 +143,11 @@ class Wear(parts.Screen):
             "Seals" if data is None else "Your data",
             degradation.simulated_seals if data is None else lambda: data,
         )
+
+    def _loaded(self) -> _Study:
+        if self._study is None:
+            raise ModelError(_EMPTY)
+        return self._study
 
     def _read_log(self, name: str, content: bytes) -> None:
         self._log = name, content
@@ -182,7 +188,9 @@ class Wear(parts.Screen):
         )
 
     def _draw_menus(self) -> None:
-        if self._study:
+        if self._study is None:
+            self._conclude(_EMPTY)
+        else:
             chain, distinct = self._study.fit.chain, self._study.distinct
             with drawing():
                 self._states.value, self._link.value = chain.states, chain.link
@@ -276,9 +284,10 @@ class Wear(parts.Screen):
             f"A new unit lasts {text.figure(round(life.mean))} steps on average, and half fail "
             f"within {text.figure(life.median)}"
         )
+        lasts += ", if covariates follow their mean path" if chain.covariates else ""
         if not design.passed.all():
             lasts = "Some transition was never seen, so a unit's life cannot be estimated"
         self._conclude(
-            lasts + (", if covariates follow their mean path." if chain.covariates else "."),
+            f"{lasts}.",
             best * bool(study.fit.data.covariates),
         )

@@ -52,8 +52,7 @@ def _periodic_costs(setting: Setting, period: float, life: float | None, cycles:
             failures,
             np.zeros((1, 1)),
         )
-    whole = life / max(round(life / period), 1) if life else period
-    return imperfect.evaluator(setting, life)(np.array([whole]), cycles)
+    return imperfect.evaluator(setting, life)(np.array([period]), cycles)
 
 
 def _table(entries: Mapping[Any, tuple[float, Costs]], name: str, level: str) -> pd.DataFrame:

@@ -174,30 +174,43 @@ def run_periods(
     world: Floats,
     action: int,
     period: float,
+    opening: float,
     runs: int,
     key: int,
     state: Floats,
     exposures: Floats,
 ) -> None:
-    """Add to `exposures` that of each successive period of new systems, when no PM renews."""
+    """Add to `exposures` that of each successive period of new systems, when no PM renews.
+
+    Its second column gets that of the first `opening` of each period.
+    """
     for run in range(runs):
         effects.renew(state)
         for index in range(len(exposures)):
             # A stream per period keeps the draws aligned between one period length and another.
             period_key = streams.substream(streams.substream(key, run), index)
-            left, failures = period, 0
-            while failures < world[MOST_FAILURES]:
-                budget = streams.exponential(period_key, 2 * failures)
-                wait = time_to_exposure(family, theta, state, world[TRUE], budget)
-                if not wait < left:
-                    break
-                exposures[index] += budget
+            now, failures = 0.0, 0
+            while True:
+                wait = budget = math.inf
+                if world[MOST_FAILURES]:
+                    budget = streams.exponential(period_key, 2 * failures)
+                    wait = time_to_exposure(family, theta, state, world[TRUE], budget)
+                failed = wait < period - now
+                if not failed:
+                    wait = period - now
+                    budget = exposure_over(family, theta, state, world[TRUE], wait)
+                exposures[index, 0] += budget
+                if now + wait <= opening:
+                    exposures[index, 1] += budget
+                elif now < opening:
+                    early = exposure_over(family, theta, state, world[TRUE], opening - now)
+                    exposures[index, 1] += early
                 effects.grow_older(state, rules, wait)
-                left, failures = left - wait, failures + 1
+                if not failed:
+                    break
+                now, failures = now + wait, failures + 1
+                if failures >= world[MOST_FAILURES]:
+                    exposures[index, 0] = exposures[index, 1] = math.inf
+                    return
                 _repair(family, rules, theta, state, period_key, failures)
-            if failures and failures >= world[MOST_FAILURES]:
-                exposures[index] = math.inf
-                return
-            exposures[index] += exposure_over(family, theta, state, world[TRUE], left)
-            effects.grow_older(state, rules, left)
             apply_action(family, rules, theta, state, action)

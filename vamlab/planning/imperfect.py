@@ -22,6 +22,7 @@ from vamlab.progress import task
 
 _WEAKEST = 1e-3
 _MOST_PMS = 2000
+_TOO_LONG = "That service life spans thousands of PMs. Give a shorter one, or none."
 _TOO_WEAK = "a PM does too little to save its own cost"
 
 
@@ -61,19 +62,23 @@ def needs_life(setting: Setting) -> bool:
     return forgetting_rate(setting) < _WEAKEST and not does_nothing(setting)
 
 
-def _period_weights(setting: Setting, periods: int | None) -> Floats:
-    """The share of time spent in each period since the last renewal: for ever, or over a life."""
+def _lasting_weights(setting: Setting) -> Floats:
+    """The long-run share of each period since the last renewal."""
     rate, exact = forgetting_rate(setting), _is_exact(setting)
     if setting.layout.effects[_action(setting)].hidden:
-        unrenewed = (1 - rate) ** np.arange(periods or math.ceil((60 if exact else 18) / rate))
-        if periods is None:
-            return rate * unrenewed
-        return unrenewed * (1 + rate * np.arange(periods - 1, -1, -1)) / periods
-    if periods:
-        return np.full(periods, 1 / periods)
+        return rate * (1 - rate) ** np.arange(math.ceil((60 if exact else 18) / rate))
     settling = math.ceil((30 if exact else 7) / rate)
     averaged = 1 if exact else settling
     return np.append(np.zeros(settling), np.full(averaged, 1 / averaged))
+
+
+def _life_weights(setting: Setting, pms: int) -> Floats:
+    """For each period since the last renewal: how often it is lived whole, and is the last one."""
+    renews = forgetting_rate(setting) if setting.layout.effects[_action(setting)].hidden else 0.0
+    since = np.arange(pms + 1)
+    whole = np.where(since < pms, 1 + renews * (pms - 1 - since), 0)
+    last = np.where(since < pms, renews, 1)
+    return ((1 - renews) ** since * [whole, last]).T
 
 
 def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
@@ -94,43 +99,47 @@ def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
     )
     arguments = layout.family, layout.rules, setting.theta, world, _action(setting)
 
-    def exposures(period: float, periods: int, count: int, check: Callable[[], None]) -> Floats:
-        means = np.zeros((1 if exact else BATCHES, periods))
+    def exposures(
+        period: float, last: float, periods: int, count: int, check: Callable[[], None]
+    ) -> Floats:
+        means = np.zeros((1 if exact else BATCHES, periods, 2))
         # Periods within a run are informative too, so long runs need be fewer.
         runs = 1 if exact else -(-count // (BATCHES * len(atoms) * max(periods // 8, 1)))
         for batch, (atom, (linear, weight)) in itertools.product(
             range(len(means)), enumerate(atoms)
         ):
             check()
-            world[cycles.TRUE], sums = linear, np.zeros(periods)
-            cycles.run_periods(
-                *arguments, period, runs, setting.key // 2 + batch * 1000 + atom, state, sums
-            )
+            world[cycles.TRUE], sums = linear, np.zeros((periods, 2))
+            key = setting.key // 2 + batch * 1000 + atom
+            cycles.run_periods(*arguments, period, last, runs, key, state, sums)
             means[batch] += weight * sums / runs
             if np.isinf(sums).any():
                 return np.full(means.shape, np.inf)
         return means
 
+    def for_ever(period: float, count: int, check: Callable[[], None]) -> tuple[Floats, float]:
+        weights = _lasting_weights(setting)
+        terms = exposures(period, 0.0, len(weights), count, check)[..., 0] * weights
+        total = terms.sum(axis=1)
+        # Under BP the failures of long runs without renewal can outgrow their rarity.
+        diverges = weights[0] > weights[-1] and terms[:, -1].mean() > 1e-3 * total.mean()
+        return total + (np.inf if diverges else 0), 1.0
+
+    def over_life(period: float, count: int, check: Callable[[], None]) -> tuple[Floats, float]:
+        assert life is not None
+        if (pms := math.ceil(life / period * (1 - 1e-9)) - 1) > 10 * _MOST_PMS:
+            raise ModelError(_TOO_LONG)
+        found = exposures(min(period, life), life - pms * period, pms + 1, count, check)
+        total = (found * _life_weights(setting, pms)).sum(axis=(1, 2))
+        return total * period / life, pms * period / life
+
     def evaluate(levels: Floats, count: int) -> Costs:
-        failures, pms = [], []
-        with task("Simulating periods") as report:
+        per_period, found = over_life if life else for_ever, []
+        with task("Simulating periods") as report, np.errstate(all="ignore"):
             for index, period in enumerate(levels.tolist()):
-                check = partial(report, index / len(levels))
-                periods = max(round(life / period), 1) if life else None
-                weights = _period_weights(setting, periods)
-                with np.errstate(all="ignore"):
-                    terms = exposures(period, len(weights), count, check) * weights
-                    terms = np.nan_to_num(terms, nan=np.inf, posinf=np.inf)
-                    total = terms.sum(axis=1)
-                # Under BP the failures of long runs without renewal can outgrow their rarity.
-                diverges = (
-                    not life
-                    and weights[0] > weights[-1]
-                    and terms[:, -1].mean() > 1e-3 * total.mean()
-                )
-                failures.append(np.full(len(total), np.inf) if diverges else total)
-                pms.append(1 - 1 / periods if periods else 1.0)
-        table = np.transpose(failures)
+                found.append(per_period(period, count, partial(report, index / len(levels))))
+        failures, pms = zip(*found)
+        table = np.nan_to_num(np.transpose(failures), nan=np.inf, posinf=np.inf)
         cost = setting.pm_cost * np.array(pms) + setting.cm_cost * table
         return Costs(cost, np.broadcast_to(levels, table.shape), table, np.zeros(table.shape))
 
@@ -145,6 +154,11 @@ def best_period(setting: Setting, precision: float) -> PeriodicPlan:
     if does_nothing(setting):
         return never(setting, "a PM does nothing, or next to nothing, for the system")
     evaluate = evaluator(setting)
+    if setting.layout.effects[_action(setting)].hidden:
+        # BP renewals come at random and each costs pm_cost / p; planned ones would be no dearer.
+        cost = setting.pm_cost / forgetting_rate(setting)
+        if not best_renewal(replace(setting, pm_action=None, pm_cost=cost), 0.01).maintain:
+            return never(setting, _TOO_WEAK)
     if guess := optimum.locate(
         evaluate, perfect.period * forgetting_rate(setting) ** 0.5, failure_limit(setting)
     ):
@@ -165,6 +179,8 @@ def best_over_life(setting: Setting, life: float, precision: float) -> PeriodicP
         tried[parts] = evaluate(np.array([life / parts]), PILOT_CYCLES).rate[0]
         parts = max(parts + 1, round(1.3 * parts))
     guess = min(tried, key=lambda parts: tried[parts])
+    if parts > _MOST_PMS and guess == max(tried):
+        raise ModelError(_TOO_LONG)
     count = cycles_for(evaluate(np.array([life / guess]), PILOT_CYCLES), precision)
     nearby = np.concatenate([np.geomspace(0.4, 2.5, 11), np.linspace(0.8, 1.25, 13)]) * guess
     periods = life / np.unique(np.append(nearby.round().clip(1), [1, 2]))[::-1]

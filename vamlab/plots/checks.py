@@ -10,7 +10,7 @@ from vamlab.inference import curves, trends
 from vamlab.inference.fitting import Fit
 from vamlab.inference.forecasting import Forecast
 from vamlab.plots.history import thinned
-from vamlab.plots.labels import time_unit
+from vamlab.plots.labels import shortened, time_unit
 from vamlab.plots.spec import BLACK, BLUE, SERIES, Plot
 
 _MOST_POINTS = 1000
@@ -19,8 +19,10 @@ _MOST_POINTS = 1000
 def mcf(events: Events) -> Plot:
     """Plot the mean cumulative failures with their band. A straight line means no trend."""
     table = thinned(trends.mcf(events), _MOST_POINTS)
-    steps = table.iloc[np.arange(2 * len(table) - 1) // 2]
-    x = table.time.to_numpy()[np.arange(1, 2 * len(table)) // 2]
+    # The curve runs over the whole record: a quiet stretch at either end is evidence too.
+    levels = np.pad(table[["mcf", "lower", "upper"]].to_numpy(), ((1, 0), (0, 0)))
+    steps = pd.DataFrame(levels.repeat(2, axis=0), columns=["mcf", "lower", "upper"])
+    x = np.concatenate([[events._starts.min()], table.time.repeat(2), [events._ends.max()]])
     plot = Plot(
         "Is there a trend? Straight means none", f"Age ({time_unit(events)})", "Failures per system"
     )
@@ -92,7 +94,7 @@ def next_failure(result: Forecast, *, unit: str = "time units") -> Plot:
         plot.add(
             f"system_{index}",
             "line",
-            name[:14],
+            shortened(name, 18),
             x=table.index,
             y=table[name],
             color=SERIES[index],

@@ -14,7 +14,7 @@ from vamlab.inference import curves
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.resampling import Bootstrap
 from vamlab.models.engine import Path
-from vamlab.plots.labels import per_time_unit, time_unit
+from vamlab.plots.labels import per_time_unit, shortened, time_unit
 from vamlab.plots.spec import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SERIES, Plot
 
 _MOST_BARS = 120
@@ -45,7 +45,7 @@ class History:
         fleet = require_fit(fit).events
         self.name = fleet.systems[0 if system is None else fleet._index(system)]
         self.events = events = fleet.select(self.name)
-        self.suffix = f" ({self.name[:24]})" if len(fleet.systems) > 1 else ""
+        self.suffix = f" ({shortened(self.name, 24)})" if len(fleet.systems) > 1 else ""
         rows, self.start, self.end = events._rows, events._starts[0], events._ends[0]
         self.failures, self.pms = rows.time[rows.type == CM], rows.time[rows.type == PM]
         jumps = np.concatenate([rows.time, events._covariates.time])
@@ -184,7 +184,14 @@ class History:
         for index, name in enumerate((fit.model.covariates or table.names)[: len(SERIES)]):
             values = table.at([name], np.zeros(len(times), int), times)[:, 0]
             style = {"mode": "after", "color": SERIES[index], "line_width": 2}
-            plot.add(f"covariate_{index}", "step", name[:20], x=self._x(times), y=values, **style)
+            plot.add(
+                f"covariate_{index}",
+                "step",
+                shortened(name, 20),
+                x=self._x(times),
+                y=values,
+                **style,
+            )
         return plot
 
     def failures_plot(self, fit: Fit, bands: Bands | None = None) -> Plot:

@@ -28,6 +28,11 @@ def parameter_label(model: Model, name: str) -> str:
     }[role]
 
 
+def shortened(name: str, most: int) -> str:
+    """A long name without its middle: names in a fleet mostly differ at the end."""
+    return name if len(name) <= most else f"{name[: most // 3]}…{name[most // 3 + 1 - most :]}"
+
+
 def time_unit(events: Events) -> str:
     """The unit of time, in the plural."""
     return events.unit or "time units"

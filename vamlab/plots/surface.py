@@ -56,7 +56,7 @@ class Viewport:
         if kind in ("p", "q", "p0"):
             return 0.0, 1.0
         if kind == "rho":
-            allowed = min(best._constraints.ranges.get(name, (0.0,))[0], 0)
+            allowed = min(best._constraints.ranges.get(name, (0.0,))[0], least, 0)
             return max(allowed, min(-1, least)), 1.0
         if kind == "shift":
             return _round_outward(0, max(2 * most, span / 4))
