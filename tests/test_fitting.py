@@ -190,3 +190,11 @@ def test_a_log_linear_rate_is_found_at_the_scale_of_a_cycle_in_a_long_history():
     fit = vl.fit(model, events)
     assert fit.loglik > vl.loglik(model, events, truth)
     assert fit.params["beta"] == pytest.approx(2, abs=0.1)
+
+
+def test_rounding_makes_no_false_maximum_when_a_log_linear_age_runs_away():
+    model = vl.Model("BP", "ARAinf", "loglinear")
+    truth = {"alpha": 0.7, "beta": 3.6, "p_cm": 0.9, "rho_pm": 0.7}
+    events = vl.simulate(model, truth, failures=200, pm=0.8, seed=1)
+    fit = vl.fit(model, events, bounds={"rho_pm": (-1, 1)})
+    assert 0 < fit.loglik - vl.loglik(model, events, truth) < 8

@@ -139,16 +139,24 @@ class Search:
     def _peak(self, row: Floats) -> Peak:
         return Peak(float(row[VALUE]), row[COORDINATES + len(self.plan.axes) :])
 
-    def _scan_lines(self, rows: list[Floats]) -> None:
-        """Make up for a thinned grid with full scans along each axis through the best peak."""
+    def _scan_line(self, z: Floats, along: Axis) -> list[Floats]:
         first_outer = len(self.plan.axes) - len(self.plan.counts)
+        outer = zip(self.plan.axes[first_outer:], z[first_outer:])
+        grids = [axis.nodes(1.0) if axis is along else np.array([at]) for axis, at in outer]
+        return self._scan(z, *_padded(grids))
+
+    def _scan_lines(self, rows: list[Floats], start: Floats) -> None:
+        """Make up for a thinned grid with full scans along each axis through the best peak.
+
+        One more, along beta from the middle of the other ranges, does not depend on that peak.
+        """
+        outer = self.plan.axes[len(self.plan.axes) - len(self.plan.counts) :]
+        rows += self._scan_line(start, next((it for it in outer if it.name == "beta"), outer[0]))
         previous = -np.inf
         while rows and (best := max(rows, key=lambda row: row[VALUE]))[VALUE] > previous + 1e-4:
-            previous, z = best[VALUE], self._z(best)
-            for index, axis in enumerate(self.plan.axes[first_outer:]):
-                grids = [np.array([at]) for at in z[first_outer:]]
-                grids[index] = axis.nodes(1.0)
-                rows += self._scan(z, *_padded(grids))
+            previous = best[VALUE]
+            for axis in outer:
+                rows += self._scan_line(self._z(best), axis)
 
     def _slid(self, row: Floats) -> Floats:
         """A climb that ARI's wall stopped goes on along it."""
@@ -187,7 +195,7 @@ class Search:
             start = next((self._z(row) for row in self._climb_from(start)), start)
         rows = self._scan(start, plan.nodes, plan.counts)
         if plan.thinned:
-            self._scan_lines(rows)
+            self._scan_lines(rows, start)
         if self.unbounded:
             rows = [row for row in rows if not self._is_singular(self._peak(row).theta)]
         rows = self._widened(rows)

@@ -95,6 +95,9 @@ def prepare(problem: Problem, theta: Floats) -> None:
     modest = modest + scalars[seg.TOP_LINEAR] if beta > 0 else unit
     unit, scalars[seg.SAFE_LOG_ALPHA_PM] = seg.choose_unit(unit, modest)
     scalars[seg.PLAIN_LOG_UNIT], scalars[seg.PM_LOG_UNIT] = scalars[seg.LOG_UNIT], unit
+    highest = seg.highest_log_rate(family, unit)
+    for index in range(segments.shape[1]):
+        extra[PM_BASE_RATE, index] = min(extra[PM_BASE_RATE, index], highest)
     if problem.variant == INSPECTIONS:
         _look_ahead(problem, theta)
         return

@@ -25,6 +25,7 @@ from vamlab.models.segments import (
 from vamlab.progress import DONE, STOP
 
 MOST_ALPHA_PROBES = 48
+_HIGHEST_LOG_UNIT = 1e7  # beyond it, rounding would swamp the likelihood
 _AT, _VALUE, _SLOPE = range(3)
 # Plain True and False would each compile `evaluate` again, as literal types.
 AFRESH: Any = np.False_
@@ -143,9 +144,11 @@ def evaluate(problem: Problem, theta: Floats, nearby: bool) -> float:
     `nearby` says that theta's alpha is already close to the best one.
     """
     changed, scalars = refresh(problem, theta), problem.scalars
+    if problem.variant and changed:
+        joint.prepare(problem, theta)
+    if not abs(scalars[LOG_UNIT]) < _HIGHEST_LOG_UNIT:
+        return -math.inf
     if problem.variant:
-        if changed:
-            joint.prepare(problem, theta)
         renewals.set_chances(problem, theta)
         return _with_infinities(joint.best_scales(problem, theta, nearby))
     if not (scalars[FEASIBLE] or scalars[PAST_THE_WALL]):

@@ -169,6 +169,12 @@ def choose_unit(top: float, modest: float) -> tuple[float, float]:
     return unit, -_HEADROOM if top - unit > LOG_CAP else -math.inf
 
 
+@kernel
+def highest_log_rate(family: int, log_unit: float) -> float:
+    """Where exposures are capped, a log-linear rate must be too, or it would outweigh them."""
+    return log_unit + 3 * LOG_CAP if family == baselines.LOGLINEAR else math.inf
+
+
 @elementwise_kernel
 def _score(family: int, beta: float, log_unit: float, segments: Floats) -> None:
     """Fill exposures, rates and events."""
@@ -183,8 +189,9 @@ def _score(family: int, beta: float, log_unit: float, segments: Floats) -> None:
     constant, slope = baselines.log_hazard_line(family, beta)
     log_speed, log_rate = segments[LOG_SPEED], segments[LOG_RATE]
     failed, log_event = segments[FAILED], segments[LOG_EVENT]
+    highest = highest_log_rate(family, log_unit)
     for index in range(len(clock)):
-        rate = constant + slope * clock[index] + log_speed[index] + linear[index]
+        rate = min(constant + slope * clock[index] + log_speed[index] + linear[index], highest)
         log_rate[index], log_event[index] = rate, failed[index] * rate
 
 
