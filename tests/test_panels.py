@@ -14,6 +14,7 @@ import vamlab as vl
 from vamlab.panels import exports, text
 from vamlab.panels.session import first_state
 from vamlab.panels.status import TURN, Status
+from vamlab.plots.labels import shortened
 from vamlab.progress import task
 
 
@@ -246,3 +247,11 @@ def test_nothing_stale_or_broken_is_left_while_work_is_pending_or_cancelled():
     assert "press Example" in wear.finding.value and "press Example" in wear.status.error
     forecast.wait()
     explorer.wait()
+
+
+def test_long_names_keep_what_tells_them_apart():
+    names = [f"High-pressure compressor, line {line}, north workshop" for line in "AB"]
+    names += [f"High-pressure feed pump number {it}" for it in (1, 2)]
+    short = [shortened(name, names, 18) for name in names]
+    assert len(set(short)) == 4 and max(map(len, short)) == 18
+    assert "line A" in short[0] and short[3].endswith("number 2")

@@ -103,7 +103,7 @@ class ModelMenus(widgets.VBox):
         if (sort, name) not in self._made:
             if sort == "kind":
                 control = parts.menu(
-                    shortened(name, 15), f"What a PM of kind {name} does", effect_options(), "112px"
+                    "", f"What a PM of kind {name} does", effect_options(), "100px"
                 )
             else:
                 control = parts.tick(
@@ -125,6 +125,8 @@ class ModelMenus(widgets.VBox):
             kind: self._control("kind", kind)
             for kind in list(effects)[: None if by_kind else _MOST_KINDS]
         }
+        for kind, control in self._kinds.items():
+            control.description = shortened(kind, list(self._kinds), 12)
         self._covariates = {name: self._control("covariate", name) for name in events.covariates}
         single: Any = next(iter(effects.values())) if by_kind else model.pm
         for control, effect in [

@@ -144,7 +144,7 @@ class Planner(FitScreen):
         )
 
     def _advice(self, plan: PeriodicPlan) -> str:
-        subject = f"For PM of kind '{plan.kind}' alone: " if plan.kind else ""
+        subject = f"This plans the PM of kind '{plan.kind}' alone. " if plan.kind else ""
         if not plan.maintain:
             return subject + plan.advice
         low, high = (text.roughly(end, 3) for end in plan.near_optimal)
@@ -227,7 +227,9 @@ class Planner(FitScreen):
                 f"between {low} and {high}."
             )
         if len(periods) < len(table):
-            lines.append(f"For {1 - len(periods) / len(table):.0%} of the sets, PM would not pay.")
+            lines.append(
+                f"PM would not pay in {1 - len(periods) / len(table):.0%} of plausible cases."
+            )
         lines += map(text.for_the_screen, table.attrs["notes"])
         self._spread.value = text.paragraphs(lines, "vamlab-note")
         if periods.empty:

@@ -94,7 +94,7 @@ def next_failure(result: Forecast, *, unit: str = "time units") -> Plot:
         plot.add(
             f"system_{index}",
             "line",
-            shortened(name, 18),
+            shortened(name, chosen, 18),
             x=table.index,
             y=table[name],
             color=SERIES[index],

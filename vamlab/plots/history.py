@@ -45,7 +45,9 @@ class History:
         fleet = require_fit(fit).events
         self.name = fleet.systems[0 if system is None else fleet._index(system)]
         self.events = events = fleet.select(self.name)
-        self.suffix = f" ({shortened(self.name, 24)})" if len(fleet.systems) > 1 else ""
+        self.suffix = (
+            f" ({shortened(self.name, fleet.systems, 24)})" if len(fleet.systems) > 1 else ""
+        )
         rows, self.start, self.end = events._rows, events._starts[0], events._ends[0]
         self.failures, self.pms = rows.time[rows.type == CM], rows.time[rows.type == PM]
         jumps = np.concatenate([rows.time, events._covariates.time])
@@ -187,7 +189,7 @@ class History:
             plot.add(
                 f"covariate_{index}",
                 "step",
-                shortened(name, 20),
+                shortened(name, table.names, 20),
                 x=self._x(times),
                 y=values,
                 **style,

@@ -1,6 +1,7 @@
 """Words for parameters and axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from os.path import commonprefix
 
 from vamlab.data.events import Events
 from vamlab.models.model import Model
@@ -28,9 +29,14 @@ def parameter_label(model: Model, name: str) -> str:
     }[role]
 
 
-def shortened(name: str, most: int) -> str:
-    """A long name without its middle: names in a fleet mostly differ at the end."""
-    return name if len(name) <= most else f"{name[: most // 3]}…{name[most // 3 + 1 - most :]}"
+def shortened(name: str, peers: Sequence[str], most: int) -> str:
+    """At most `most` characters of a name, around the place where it differs from its peers."""
+    if len(name) <= most:
+        return name
+    shared = max((len(commonprefix([name, it])) for it in peers if it != name), default=0)
+    start = min(shared - most // 2, len(name) - most + 1) if shared > most - 3 else 0
+    rest = f"…{name[start:]}" if start > 0 else name
+    return rest if len(rest) <= most else f"{rest[: most - 1]}…"
 
 
 def time_unit(events: Events) -> str:
