@@ -12,7 +12,8 @@ from vamlab.progress import Cancelled, watch
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_no_dense_grid_beats_the_fit(model):
-    for seed in range(10):
+    # benchmarks/global_fit.py tries many more.
+    for seed in range(10 if len(model.parameters) < 4 else 4):
         events = small_data(model, seed)
         fit = vl.fit(model, events)
         assert highest_on_a_dense_grid(model, events) <= fit.loglik + 1e-6, seed

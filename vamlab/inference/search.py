@@ -237,13 +237,16 @@ class Search:
             peaks += Search(self.engine, self.theta, self.free, ranges).peaks()
         return sorted(peaks, key=lambda peak: -peak.value)[:1]
 
-    @staticmethod
-    def _distinct(rows: list[Floats]) -> list[Floats]:
+    def _repeats(self, row: Floats, higher: Floats) -> bool:
+        """Whether a climb ended on the same maximum as a higher one."""
+        drop = higher[VALUE] - row[VALUE]
+        beside = drop < 0.01 and np.allclose(self._z(row), self._z(higher), rtol=0, atol=0.05)
+        # Along a wall the ridge is too flat to tell a second maximum from a climb cut short.
+        return bool(drop < _SAME_HEIGHT or beside or (row[BLOCKED] and higher[BLOCKED]))
+
+    def _distinct(self, rows: list[Floats]) -> list[Floats]:
         kept: list[Floats] = []
         for row in sorted(rows, key=lambda row: -row[VALUE]):
-            # Along a wall the ridge is too flat to tell a second maximum from a climb cut short.
-            if row[BLOCKED] and any(it[BLOCKED] for it in kept):
-                continue
-            if row[VALUE] > -np.inf and (not kept or row[VALUE] < kept[-1][VALUE] - _SAME_HEIGHT):
+            if row[VALUE] > -np.inf and not any(self._repeats(row, it) for it in kept):
                 kept.append(row)
         return kept

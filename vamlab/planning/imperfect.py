@@ -22,7 +22,7 @@ from vamlab.progress import task
 
 _WEAKEST = 1e-3
 _MOST_PMS = 2000
-_TOO_LONG = "That service life spans thousands of PMs. Give a shorter one, or none."
+_TOO_LONG = "That takes thousands of PMs in one service life. Shorten it, or check the model."
 _TOO_WEAK = "a PM does too little to save its own cost"
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import CM, PM
+from vamlab.errors import ModelError
 from vamlab.inference import curves
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.resampling import Bootstrap
@@ -135,7 +136,10 @@ class History:
                 ("all", "All perfect", ORANGE, "dashed"),
                 ("likely", "Likeliest", BLUE, "solid"),
             ):
-                drawn.append(getattr(self.tracer.trace(fit._theta, renewals), field)[shown])
+                try:
+                    drawn.append(getattr(self.tracer.trace(fit._theta, renewals), field)[shown])
+                except ModelError:  # outcomes that these parameters rule out
+                    continue
                 plot.add(
                     renewals,
                     "line",

@@ -1,7 +1,7 @@
 """Words for parameters and axes."""
 
 from collections.abc import Mapping, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 
 from vamlab.data.events import Events
 from vamlab.models.model import Model
@@ -33,7 +33,8 @@ def shortened(name: str, peers: Sequence[str], most: int) -> str:
     """At most `most` characters of a name, around the place where it differs from its peers."""
     if len(name) <= most:
         return name
-    shared = max((len(commonprefix([name, it])) for it in peers if it != name), default=0)
+    alike = (takewhile(bool, map(str.__eq__, name, it)) for it in peers if it != name)
+    shared = max(map(sum, alike), default=0)
     start = min(shared - most // 2, len(name) - most + 1) if shared > most - 3 else 0
     rest = f"…{name[start:]}" if start > 0 else name
     return rest if len(rest) <= most else f"{rest[: most - 1]}…"
