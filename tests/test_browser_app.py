@@ -115,6 +115,7 @@ def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp
         for path in ("", "api/kernels/any"):
             with urllib.request.urlopen(url + path) as answer:
                 assert answer.url.startswith(f"{url}login")
+                assert b"new_password" not in answer.read()
         first, second = (Screen(chromium, f"{url}?token=class") for _ in range(2))
         for screen in (first, second):
             screen.sees("message", "given.csv")

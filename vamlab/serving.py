@@ -85,6 +85,7 @@ def voila_arguments(host: str, port: int, browser: bool, token: str | None) -> l
         "--Voila.port_retries=0",
         f"--Voila.open_browser={browser}",
         "--template=vamlab",
+        "--PasswordIdentityProvider.allow_password_change=False",
         "--preheat_kernel=True",
         "--pool_size=1",
         "--Voila.log_level=ERROR",

@@ -39,6 +39,7 @@ class Pane(anywidget.AnyWidget):
     _esm = static("pane.js")
     _css = static("style.css")
     bokeh_version = traitlets.Unicode(bokeh.__version__).tag(sync=True)
+    adapts = traitlets.Bool(True).tag(sync=True)  # whether ticks and legend follow the width
 
     def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None) -> None:
         super().__init__()
@@ -102,7 +103,7 @@ class FigurePane(Pane):
 
     def __init__(self, figure: Any) -> None:
         super().__init__("figure")
-        self._finished = figure
+        self._finished, self.adapts = figure, False
         self.add_class("vamlab-alone")
 
     def _figure(self) -> Any:

@@ -50,8 +50,11 @@ def cost_curve(
         {"lower": curve.cost_rate - reach, "upper": curve.cost_rate + reach},
     )
     line = curve.cost_rate
-    if current and not line.index.min() <= current[0] <= line.index.max():
-        line = pd.concat([line, pd.Series({current[0]: current[1]})]).sort_index()
+    if current and len(line) and not line.index[0] <= current[0] <= line.index[-1]:
+        # Dotted, as nothing in between was computed.
+        end = 0 if current[0] < line.index[0] else -1
+        x, y = [line.index[end], current[0]], [line.iloc[end], current[1]]
+        plot.add("beyond", "line", x=x, y=y, color=BLUE, width=2, line_dash="dotted")
     plot.add("cost", "line", x=line.index, y=line, color=BLUE, width=3)
     if plan.maintain:
         plot.add(

@@ -120,7 +120,7 @@ class Surface:
 
     def _contours(self) -> Plot:
         across, up = (parameter_label(self.view.best.model, name) for name in self.names)
-        plot = Plot("Which values fit? Log-likelihood, darker is better", across, up)
+        plot = Plot("Log-likelihood: darker fits better", across, up)
         # The square root of the drop is nearly linear, so a coarse grid gives true contours.
         drops = np.where(np.isfinite(self.drop), self.drop, np.inf)
         # With much data the peak is a dot, so the outer shades widen to cover half the grid.

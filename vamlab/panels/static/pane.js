@@ -1,6 +1,8 @@
 // Shows a Bokeh figure, and patches its data, title and ranges as the kernel sends them.
 
 const RETRY_MS = 4000;
+const NARROW_PX = 350;
+const LETTER_PX = 5.6;
 
 function loadBokeh(buffer) {
   const script = document.createElement("script");
@@ -23,6 +25,19 @@ function patch(figure, message, buffers) {
   figure.title.text = message.title;
   for (const [axis, [start, end]] of Object.entries(message.ranges)) {
     figure[`${axis}_range`].setv({ start, end, reset_start: start, reset_end: end });
+  }
+}
+
+// In a notebook beside a file browser, a plot can be half as wide as in the app.
+function fitWidth(figure, width) {
+  const narrow = width < NARROW_PX;
+  if (figure.title) figure.title.text_font_size = narrow ? "12px" : "14px";
+  for (const { ticker } of figure.below) {
+    if (ticker?.desired_num_ticks) ticker.desired_num_ticks = narrow ? 3 : 6;
+  }
+  for (const legend of figure.above.filter((it) => it.items)) {
+    const letters = legend.items.reduce((sum, it) => sum + (it.label?.value?.length ?? 0) + 5, 0);
+    legend.nrows = Math.ceil((letters * LETTER_PX) / (width - 90));
   }
 }
 
@@ -51,6 +66,12 @@ function render({ model, el }) {
     old.host.remove();
   }
 
+  const refit = () => {
+    if (shown && model.get("adapts") && el.clientWidth > 150) fitWidth(shown.figure, el.clientWidth);
+  };
+  const resizing = new ResizeObserver(refit);
+  resizing.observe(el);
+
   async function embed(item) {
     const host = document.createElement("div");
     host.className = "vamlab-figure";
@@ -62,6 +83,7 @@ function render({ model, el }) {
       host.setAttribute("aria-label", view.model.title.text),
     );
     el.figure = view.model;
+    refit();
     view.model.on_event("tap", ({ x, y }) => model.send({ type: "tap", x, y }));
     host.setAttribute("role", "img");
     host.setAttribute("aria-label", view.model.title?.text ?? "Plot");
@@ -87,6 +109,7 @@ function render({ model, el }) {
 
   return () => {
     clearInterval(retry);
+    resizing.disconnect();
     window.removeEventListener("vamlab-bokeh", askIfWaiting);
     model.off("msg:custom", receive);
     queue.then(() => discard(shown));
