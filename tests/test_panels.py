@@ -43,12 +43,13 @@ def choose(explorer, control, value):
 def test_every_entry_of_every_menu(name):
     explorer = vl.explore(vl.datasets.load(name))
     menus = explorer._menus
-    for as_new in {False, name == "edf_u2"}:
-        choose(explorer, menus.as_new, as_new)
-        for control in (it for it in menus.children if hasattr(it, "options")):
-            first = control.value
-            for value in [*control._options_values, first]:
-                choose(explorer, control, value)
+    # benchmarks/menus.py goes through their combinations.
+    choose(explorer, menus._cm, "ARA1")
+    choose(explorer, menus.as_new, name == "edf_u2")
+    for control in (it for it in menus.children if hasattr(it, "options")):
+        first = control.value
+        for value in [*control._options_values, first]:
+            choose(explorer, control, value)
 
 
 @pytest.mark.parametrize(
