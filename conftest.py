@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+import pytest
+
 # Servers and kernels then run this checkout too, and share its compiled code.
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
@@ -14,3 +16,12 @@ def pytest_collection_finish(session):
         from vamlab.serving import warm_up
 
         warm_up()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """With several workers, a file stays together, and only one worker runs browsers."""
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            in_browser = "chromium" in getattr(item, "fixturenames", ())
+            item.add_marker(pytest.mark.xdist_group("browser" if in_browser else item.path.stem))

@@ -116,9 +116,10 @@ def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp
             with urllib.request.urlopen(url + path) as answer:
                 assert answer.url.startswith(f"{url}login")
                 assert b"new_password" not in answer.read()
-        first, second = (Screen(chromium, f"{url}?token=class") for _ in range(2))
-        for screen in (first, second):
-            screen.sees("message", "given.csv")
+        first = Screen(chromium, f"{url}?token=class")
+        first.sees("message", "given.csv")
+        second = Screen(chromium, f"{url}?token=class")
+        second.sees("message", "given.csv")
         first.upload(tmp_path / "private.csv")
         first.sees("message", "private.csv")
         second.drag("beta", 0.9)
