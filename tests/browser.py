@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from playwright.sync_api import TimeoutError as BrowserTimeout
 from playwright.sync_api import expect
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -85,7 +86,11 @@ class Screen:
         """A column of a layer, once the JavaScript condition on `v` holds."""
         values = f"Array.from({self._source(plot, layer)}?.data['{column}'] ?? [])"
         script = f"() => {{ const v = {values}; return v.length && ({until}) && v }}"
-        return self.page.wait_for_function(script).json_value()
+        try:
+            return self.page.wait_for_function(script).json_value()
+        except BrowserTimeout as error:
+            error.add_note(f"Console: {self.errors}\nScreen: {self.page.inner_text('body')[:800]}")
+            raise
 
     def click_plot(self, plot, x, y):
         pane = self.find(f".vamlab-plot-{plot}").first
@@ -149,5 +154,7 @@ class Screen:
 
     def close(self):
         with suppress(Exception):
-            self.page.goto("about:blank")  # lets Voilà stop the tab's kernel
+            self.context.unroute_all()  # a route would hold up the request to stop the tab's kernel
+            self.page.goto("about:blank")
+            self.page.wait_for_timeout(100)
         self.context.close()

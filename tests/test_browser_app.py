@@ -1,5 +1,6 @@
 """The other panels, navigation and serving, in Chromium."""
 
+import json
 import re
 import sys
 import urllib.request
@@ -97,7 +98,7 @@ def test_the_keyboard_alone_is_enough(app):
     app.sees("finding", "next 9 time units")
 
 
-def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp_path):
+def test_a_class_needs_the_token_and_each_tab_has_its_own_data_while_open(chromium, tmp_path):
     (tmp_path / "given.csv").write_text("system,time\nshared,1\nshared,3\nshared,4\nshared,4.5\n")
     (tmp_path / "private.csv").write_text("system,time\nsecret,2\nsecret,3\nsecret,9\nother,5\n")
     command = [
@@ -126,6 +127,12 @@ def test_a_class_needs_the_token_and_each_browser_has_its_own_data(chromium, tmp
         second.sees("score", "below the maximum")
         assert not re.search("private.csv|secret", second.page.inner_text("body"))
         first.sees("score", "at the maximum")
+
+        kernel = json.loads(first.page.text_content("#jupyter-config-data"))["kernelId"]
+        with first.page.expect_request("**/shutdown/*"):
+            first.page.reload()
+        first.sees("message", "given.csv")
+        assert first.page.request.get(f"{url}api/kernels/{kernel}?token=class").status == 404
         first.close()
         second.close()
 

@@ -99,6 +99,22 @@ def test_panels_compute_only_while_open_and_never_go_stale():
     assert "U1" in forecast.finding.value
 
 
+def test_a_panel_is_filled_in_before_it_can_be_typed_in():
+    app, horizons = vl.panels.app(), []
+
+    def note_horizon(_):
+        horizons.append(app._pages["Forecast"]._horizon.value)
+
+    app.observe(note_horizon, "children")
+    app._open("Forecast")
+    app._open("Explore")
+    app._session.publish(vl.explore(history([10, 30, 40, 50]))._session.state)
+    (forecast := app._pages["Forecast"]).layout.observe(note_horizon, "display")
+    app._open("Forecast")
+    forecast.wait()
+    assert horizons == [3000, 10]
+
+
 def test_a_large_fleet_is_drawn_sparingly():
     model = vl.Model("ARAinf")
     events = vl.simulate(model, {"alpha": 1, "beta": 2, "rho_cm": 0.5}, failures=10_000, seed=1)

@@ -18,6 +18,8 @@ _PACKAGE = Path(__file__).parent
 # The offline template, and a kernel that is sure to be this Python.
 JUPYTER_FILES = _PACKAGE / "jupyter"
 _LAUNCH = "VAMLAB_LAUNCH"
+# A tab that crashes or loses the network cannot ask for its kernel to be stopped.
+_SECONDS_TO_RECONNECT = 2 * 3600
 
 
 def shipped(folder: str) -> Path:
@@ -88,6 +90,7 @@ def voila_arguments(host: str, port: int, browser: bool, token: str | None) -> l
         "--PasswordIdentityProvider.allow_password_change=False",
         "--preheat_kernel=True",
         "--pool_size=1",
+        f"--MappingKernelManager.cull_idle_timeout={_SECONDS_TO_RECONNECT}",
         "--Voila.log_level=ERROR",
         *([f"--token={token}"] if token else []),
     ]

@@ -49,9 +49,10 @@ class App(widgets.VBox):
         with TURN:
             if chosen not in self._pages:
                 self._pages[chosen] = PAGES[chosen][0](self._session)
-                self.children = [self._bar, *self._pages.values()]
             for name, page in self._pages.items():
-                parts.show_if(page, name == chosen)
-                self._buttons[name].button_style = "primary" if name == chosen else ""
+                # Filled in before it is shown, or its defaults would overwrite what is being typed.
                 if isinstance(page, FitScreen):
                     page.status.guarded(page._set_open)(name == chosen)
+                parts.show_if(page, name == chosen)
+                self._buttons[name].button_style = "primary" if name == chosen else ""
+            self.children = [self._bar, *self._pages.values()]
