@@ -67,9 +67,13 @@ class Screen:
         self.context.route(lambda it: urlsplit(it).hostname not in ("127.0.0.1", None), self._block)
         self.page = page = self.context.new_page()
         page.set_default_timeout(60_000)
-        page.on("console", lambda it: it.type == "error" and self.errors.append(it.text))
+        page.on("console", self._note)
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.goto(url)
+
+    def _note(self, message):
+        if message.type == "error" or message.text.startswith("Connection lost"):
+            self.errors.append(message.text)
 
     def _block(self, route):
         self.outside.append(route.request.url)

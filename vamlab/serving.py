@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ipaddress
 import json
+import logging
 import os
 import secrets
 import socket
@@ -122,9 +123,12 @@ def serve(
     from voila.app import Voila
 
     sys.argv = sys.argv[:1]
-    # Tornado warns when, as with Jupyter's defaults, the timeout exceeds the interval of pings.
-    settings = {"ws_ping_timeout": 30_000}
-    Voila.launch_instance(voila_arguments(host, port, browser, token), tornado_settings=settings)
+    # Tornado objects to Jupyter's timeout of three pings. Obeying it would cut every connection
+    # at its first ping.
+    logging.getLogger("tornado.general").addFilter(
+        lambda record: "websocket_ping_timeout" not in record.getMessage()
+    )
+    Voila.launch_instance(voila_arguments(host, port, browser, token))
 
 
 def copy_lessons(folder: Path) -> list[str]:
