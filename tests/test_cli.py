@@ -2,11 +2,15 @@ import json
 import socket
 
 import pytest
+from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
+from nbformat.v4 import new_notebook
 from support import ROOT, U2_LOGLIK
+from voila.app import Voila
+from voila.execute import VoilaExecutor
 
 import vamlab as vl
 from vamlab.cli import main
-from vamlab.serving import access_token
+from vamlab.serving import access_token, voila_arguments
 
 U2 = str(ROOT / "vamlab" / "data" / "bundled" / "edf_u2.csv")
 
@@ -58,6 +62,17 @@ def test_a_busy_port_is_reported(capsys):
     with socket.create_server(("127.0.0.1", 0)) as busy:
         assert main(["--port", str(busy.getsockname()[1])]) == 1
     assert "another --port" in capsys.readouterr().err
+
+
+def test_the_server_waits_for_slow_kernels_and_stops_abandoned_ones():
+    # Voilà ignores a misspelt option, so see that each one arrives.
+    voila = Voila()
+    voila.parse_command_line(voila_arguments("127.0.0.1", 8866, False, None))
+    executor = VoilaExecutor(new_notebook(), config=voila.config)
+    assert min(executor.startup_timeout, executor.iopub_timeout) >= 300
+    kernels = AsyncMappingKernelManager(config=voila.config)
+    assert kernels.cull_idle_timeout >= 3600
+    assert not kernels.cull_connected
 
 
 def test_beyond_loopback_there_is_always_a_token():

@@ -19,6 +19,8 @@ _PACKAGE = Path(__file__).parent
 # The offline template, and a kernel that is sure to be this Python.
 JUPYTER_FILES = _PACKAGE / "jupyter"
 _LAUNCH = "VAMLAB_LAUNCH"
+# When a class arrives at once, Voilà's own limits run out, and it then serves a blank page.
+_SECONDS_TO_START = 600
 # A tab that crashes or loses the network cannot ask for its kernel to be stopped.
 _SECONDS_TO_RECONNECT = 2 * 3600
 
@@ -91,6 +93,8 @@ def voila_arguments(host: str, port: int, browser: bool, token: str | None) -> l
         "--PasswordIdentityProvider.allow_password_change=False",
         "--preheat_kernel=True",
         "--pool_size=1",
+        f"--VoilaExecutor.startup_timeout={_SECONDS_TO_START}",
+        f"--VoilaExecutor.iopub_timeout={_SECONDS_TO_START}",
         f"--MappingKernelManager.cull_idle_timeout={_SECONDS_TO_RECONNECT}",
         "--Voila.log_level=ERROR",
         *([f"--token={token}"] if token else []),
