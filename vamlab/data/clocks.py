@@ -19,15 +19,21 @@ from vamlab.errors import DataError, listing
 DAY = 86400.0
 
 
+def require_clock_unit(what: str, unit: str) -> str:
+    """Return the unit if it is a known number of seconds."""
+    if unit not in SECONDS_PER_UNIT:
+        raise DataError(
+            f"{what} cannot be counted in {unit!r}. Choose from: {listing(SECONDS_PER_UNIT)}."
+        )
+    return unit
+
+
 def count_durations(table: Table, unit: str | None) -> str | None:
     """Turn a time column of durations into numbers, and return their unit."""
     name, cells = table.roles["time"], table["time"]
     if pd.api.types.is_numeric_dtype(cells) or not any(map(values.is_duration, cells.iloc[:200])):
         return unit
-    if (unit := unit or "hours") not in SECONDS_PER_UNIT:
-        raise DataError(
-            f"Durations cannot be counted in {unit!r}. Choose from: {listing(SECONDS_PER_UNIT)}."
-        )
+    unit = require_clock_unit("Durations", unit or "hours")
     # A bare number among durations has no known unit, so it is left unreadable.
     counted = [
         it.total_seconds() / SECONDS_PER_UNIT[unit] if values.is_duration(it) else np.nan

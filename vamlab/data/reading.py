@@ -19,7 +19,7 @@ from vamlab.data.roles import assign_event_roles
 from vamlab.data.sources import load_grid
 from vamlab.data.tables import Columns, Table
 from vamlab.data.vocabulary import TOTALS, UNIT_WORDS, plain, suggests_gaps, words_of
-from vamlab.errors import DataError, listing
+from vamlab.errors import DataError
 
 
 def read_events(
@@ -118,11 +118,7 @@ def _unit(table: Table, unit: str | None, dated: bool, gaps: bool | None) -> str
         return unit or next((UNIT_WORDS[word] for word in words if word in UNIT_WORDS), None)
     if gaps:
         raise DataError("gaps=True applies to numbers, and this log has dates. Leave it out.")
-    if (unit or "days") not in SECONDS_PER_UNIT:
-        raise DataError(
-            f"Dates cannot be counted in {unit!r}. Choose from: {listing(SECONDS_PER_UNIT)}."
-        )
-    return unit or "days"
+    return clocks.require_clock_unit("Dates", unit or "days")
 
 
 def read_systems(table: Table) -> tuple[Any, Any]:

@@ -108,6 +108,8 @@ def _failed_pms(fit: Fit) -> list[str]:
 
 def _strongest_first(fit: Fit, gammas: list[str]) -> list[str]:
     """By how far the likelihood falls when each is set to 0."""
+    if len(gammas) < 2:
+        return gammas
     engine = fit._engine()
     return sorted(gammas, key=lambda name: fit._moved({name: 0.0}, engine).loglik)
 

@@ -50,25 +50,29 @@ def periodic(
     until the system is scrapped. `precision` is the relative standard error aimed at.
     """
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
-    require_probability("precision", precision)
-    if life is not None:
-        plan = imperfect.best_over_life(setting, require_positive("life", life), precision)
-    elif setting.pm_action is None:
-        plan = best_renewal(setting, precision)
-    else:
-        plan = imperfect.best_period(setting, precision)
+    plan = _best_plan(setting, life, require_probability("precision", precision))
     return replace(plan, kind=kind, notes=model._notes if isinstance(model, Fit) else ())
 
 
+def _best_plan(setting: Setting, life: float | None, precision: float) -> PeriodicPlan:
+    if life is not None:
+        return imperfect.best_over_life(setting, require_positive("life", life), precision)
+    if setting.pm_action is None:
+        return best_renewal(setting, precision)
+    return imperfect.best_period(setting, precision)
+
+
 class _Replan(Resampler):
-    def __init__(self, fit: Fit, options: dict[str, Any]) -> None:
+    def __init__(
+        self, fit: Fit, *, precision: float, life: float | None = None, **options: Any
+    ) -> None:
         super().__init__(fit)
-        self.options = options
+        self.life, self.precision = life, precision
+        self.options = {"params": None, "covariates": None, "seed": 0, **options}
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
-        plan = periodic(
-            replace(refit(self.fit, self.draw(seed)), events=self.fit.events), **self.options
-        )
+        drawn = replace(refit(self.fit, self.draw(seed)), events=self.fit.events)
+        plan = _best_plan(make_setting(drawn, **self.options), self.life, self.precision)
         return np.array([plan.period, plan.cost_rate])
 
 
@@ -85,8 +89,9 @@ def uncertainty(
     `options` are those of `periodic`. The period is infinite where PM would not pay. Replicates
     that failed are missing, and `attrs["notes"]` says why.
     """
-    job = _Replan(fit, {"precision": 0.02, **options})
-    periodic(fit, **job.options)  # so that a wrong option is reported as such
+    options = {"precision": 0.02, **options}
+    job = _Replan(fit, **options)
+    periodic(fit, **options)  # so that a wrong option is reported as such
     (drawn,) = runner.run([job], replicates, label="Replanning", seed=seed, executor=executor)
     table = pd.DataFrame(drawn.values, drawn.numbers, ["period", "cost_rate"])
     table.attrs["notes"] = drawn.notes()
