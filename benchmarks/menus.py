@@ -10,8 +10,12 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support import is_blank
 
 import vamlab as vl
 from vamlab.panels.model_menus import BASELINES, EFFECTS, TIMINGS
@@ -47,11 +51,6 @@ def visits(events):
     toured = defined(events, singles, ["weibull"], [{}])
     toured += random.Random(1).sample(whole, min(SAMPLE, len(whole)))
     return dict.fromkeys(explored, PAGES[:1]) | dict.fromkeys(toured, PAGES)
-
-
-def is_blank(plot):
-    columns = [it for layer in plot.layers.values() for it in layer.columns.values()]
-    return not any(np.isfinite(it).any() for it in columns if not isinstance(it, list))
 
 
 def faults_of(screen, model):

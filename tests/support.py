@@ -20,6 +20,11 @@ def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
 
 
+def is_blank(plot):
+    columns = [it for layer in plot.layers.values() for it in layer.columns.values()]
+    return not any(np.isfinite(it).any() for it in columns if not isinstance(it, list))
+
+
 def public_file(name):
     if not PUBLIC.is_dir():
         pytest.skip("the public data sets are not beside the checkout")

@@ -8,7 +8,7 @@ import nbformat
 import numpy as np
 import pytest
 from bokeh.models import Plot
-from support import ROOT, U2_MODEL, history
+from support import ROOT, U2_MODEL, history, is_blank
 
 import vamlab as vl
 from vamlab.panels import exports, text
@@ -22,10 +22,7 @@ def assert_drawn(screen, panes):
     screen.wait()
     assert "fault in vamlab" not in screen.status.error
     for pane in panes:
-        columns = [it for layer in pane.plot.layers.values() for it in layer.columns.values()]
-        assert any(np.isfinite(it).any() for it in columns if not isinstance(it, list)), (
-            pane.plot.title
-        )
+        assert not is_blank(pane.plot), pane.plot.title
         assert np.isfinite([pane.plot.extent("x"), pane.plot.extent("y")]).all()
     assert "nan" not in screen.finding.value.lower().replace("maintenance", "")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 
 from vamlab.data.events import Events
 from vamlab.errors import DataError, listing
-from vamlab.inference.comparison import CLOSE_AIC, compare, scores
+from vamlab.inference.comparison import compare, scores
 from vamlab.inference.fitting import fit
 from vamlab.inference.goodness import GoodnessOfFit, goodness_of_fit
 from vamlab.inference.intervals import confint
@@ -19,6 +20,7 @@ from vamlab.inference.trends import trend_tests
 from vamlab.models.model import Model
 from vamlab.models.variants import PM_RISKS
 from vamlab.panels import exports, parts, text
+from vamlab.panels.model_menus import EFFECTS
 from vamlab.panels.pane import Pane
 from vamlab.panels.session import FitScreen, Session, State, held_values
 from vamlab.panels.status import drawing
@@ -54,6 +56,13 @@ def _trend(events: Events) -> str:
         return ""
     seen = "no clear trend" if test.pvalue >= 0.05 else test.trend
     return f"Before any model, the log shows {seen} (Lewis-Robinson p = {test.pvalue:.2g})."
+
+
+def _key(models: Iterable[Model]) -> str:
+    """The ranking's abbreviations in words."""
+    used = {name for model in models for name in model._planned._actions.values()}
+    effects = (f"{name}: {words.lower()}" for name, words in EFFECTS.items() if name in used)
+    return f"{text.ABOUT_AIC} CM is a repair, PM a preventive maintenance. {'; '.join(effects)}."
 
 
 def _peers(model: Model) -> list[Model] | None:
@@ -108,7 +117,8 @@ class Checking(FitScreen):
             self._verdict,
         ]
         side += [parts.heading("95% intervals"), self._method, self._intervals]
-        self._arrange(side, parts.column(self._table, parts.row(*self._panes)))
+        self._key = parts.styled(widgets.HTML(layout={"flex": "0 0 38px"}), "scroll")
+        self._arrange(side, parts.column(self._key, self._table, parts.row(*self._panes)))
 
     def _start(self, new_data: bool) -> None:
         best = self._fit
@@ -161,10 +171,10 @@ class Checking(FitScreen):
         self._table.value = text.table(shown, _STYLES) + text.paragraphs(lines, "vamlab-muted")
         with drawing():
             parts.set_options(self._choice, [(str(it), it) for it in fitted.model], fitted.model[0])
-        leaders, gap = (fitted.delta < CLOSE_AIC).sum(), best.aic - fitted.aic[0]
+        self._key.value = text.paragraphs([_key(rows.model)], "vamlab-muted")
+        gap = best.aic - fitted.aic[0]
         self._conclude(
-            f"By AIC the best model is {fitted.model[0]}"
-            + (f", but the data cannot separate the first {leaders}." if leaders > 1 else "."),
+            f"By AIC the best model is {fitted.model[0]}{text.tie(fitted.delta)}.",
             f"The model in use is {gap:,.1f} behind."
             if gap > 0.05
             else "The model in use does as well as any.",

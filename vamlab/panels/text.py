@@ -11,6 +11,11 @@ import numpy as np
 import pandas as pd
 
 from vamlab.errors import DataError, ModelError
+from vamlab.inference.comparison import CLOSE_AIC
+
+ABOUT_AIC = (
+    f"AIC weighs fit against complexity: lower is better, and within {CLOSE_AIC:g} is a tie."
+)
 
 # The control that stands for each option of the library.
 CONTROLS = {
@@ -87,6 +92,12 @@ def roughly(value: float, digits: int) -> str:
 def rounded(value: float, digits: int) -> float:
     """A number to so many significant digits."""
     return float(f"{value:.{digits}g}")
+
+
+def tie(deltas: pd.Series) -> str:
+    """What to add to the name of the best model, given each model's distance from it in AIC."""
+    leaders = (deltas < CLOSE_AIC).sum()
+    return f", but the data cannot separate the first {leaders} models" if leaders > 1 else ""
 
 
 def score(value: float, maximum: float) -> str:

@@ -16,7 +16,6 @@ from vamlab.degradation.inspections import Inspections
 from vamlab.degradation.lives import Life, life_along
 from vamlab.degradation.scenarios import Paths
 from vamlab.errors import DataError, ModelError
-from vamlab.inference.comparison import CLOSE_AIC
 from vamlab.panels import exports, parts, text
 from vamlab.panels.pane import Pane
 from vamlab.panels.status import drawing
@@ -242,7 +241,8 @@ class Wear(parts.Screen):
         }
         searched = (
             f"{len(study.ranking):,} sub-models "
-            f"tried{' by forward selection' * ('step' in study.ranking)}."
+            f"tried{' by forward selection' * ('step' in study.ranking)}; 0→1 is the move from "
+            f"state 0 to 1. {text.ABOUT_AIC}"
         )
         self._ranking.value = text.paragraphs([searched], "vamlab-muted") + text.table(
             pd.DataFrame(ranking), dict.fromkeys(["Log-lik.", "AIC", "ΔAIC"], ",.2f"), _MOST_LISTED
@@ -276,9 +276,11 @@ class Wear(parts.Screen):
         self._panes[1].show(laws.survival(life, reference=study.life))
         value = design.evaluate(design.standardised(chain._coefficients(params)))[0]
         self._score.value = text.score(value, study.fit.loglik)
-        leaders = (study.distinct.delta < CLOSE_AIC).sum()
-        acting = [f"{name} acts on {i}→{i + 1}" for i, name in study.ranking.chain[0]._slopes]
-        tie = f", but the data cannot separate the first {leaders} models" if leaders > 1 else ""
+        acting = [
+            f"{name} speeds up the move from state {i} to {i + 1}"
+            for i, name in study.ranking.chain[0]._slopes
+        ]
+        tie = text.tie(study.distinct.delta)
         best = f"By AIC, {' and '.join(acting) or 'no covariate acts'}{tie}."
         lasts = (
             f"A new unit lasts {text.figure(round(life.mean))} steps on average, and half fail "
