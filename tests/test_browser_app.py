@@ -137,13 +137,14 @@ def test_a_class_needs_the_token_and_each_tab_has_its_own_data_while_open(chromi
         second.close()
 
 
-def test_an_app_runs_alone_under_voila(chromium, tmp_path):
+def test_an_app_runs_alone_under_voila_and_says_when_the_server_stops(chromium, tmp_path):
     command = [
         sys.executable,
         "-m",
         "voila",
         ROOT / "apps",
         "--template=vamlab",
+        "--VoilaExecutor.iopub_timeout=600",
         "--no-browser",
         "--port={port}",
         "--Voila.ip=127.0.0.1",
@@ -152,4 +153,6 @@ def test_an_app_runs_alone_under_voila(chromium, tmp_path):
         screen = Screen(chromium, f"{url}voila/render/plan.ipynb")
         expect(screen.find(".bk-Figure").first).to_be_visible()
         assert (screen.errors, screen.outside) == ([], [])
-        screen.close()
+        expect(screen.find(".vamlab-offline")).to_have_count(0)
+    screen.sees("offline", "update")
+    screen.close()
