@@ -186,6 +186,7 @@ def test_life_under_scenarios_matches_simulation():
         ("A;5;3\nA;6;END", "follows its unit's failure .* row 3"),
         ("A;5;4", "beyond the failed state, 3, in row 2"),
         ("A;5;0", "ever leaves state 0"),
+        ("A;2020-01-31;1", "holds dates"),
     ],
 )
 def test_impossible_histories_name_their_row(rows, message):

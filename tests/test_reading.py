@@ -345,3 +345,28 @@ def test_durations_are_counted_in_a_stated_unit(tmp_path):
     assert vl.read_events(frame, unit="days").to_frame().time[1] == 1.5
     with pytest.raises(vl.DataError, match="row 1"):
         vl.read_events(pd.DataFrame({"time": [frame.time[0], 7]}))
+
+
+def test_a_record_with_no_end_is_pointed_out():
+    log = "system,time,type\nA,1,CM\nA,4,END\nB,2,CM\n"
+    assert "record of 1 system stops at the last event" in str(vl.read_events(log).report)
+    assert not vl.read_events(log, end=5).report.remarks
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.to_datetime(["2020-01-01"]),
+        pd.to_datetime(["2020-01-01"]).tz_localize("UTC"),
+        np.array(["2020-01-01"], "datetime64[ns]"),
+        [np.timedelta64(5, "ns")],
+    ],
+)
+def test_dates_are_not_taken_for_ages(times):
+    fit = vl.fit(vl.Model(), vl.read_events([1, 3, 4]))
+    with pytest.raises(vl.ModelError, match="not dates"):
+        vl.intensity(fit, times)
+    with pytest.raises(vl.ModelError, match="not dates"):
+        vl.policies.AtDates(times)
+    with pytest.raises(vl.ModelError, match="finite number"):
+        vl.forecast(fit, times[0])

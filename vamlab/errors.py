@@ -38,7 +38,8 @@ def require_instance(value: object, kind: type[Kind], remedy: str) -> Kind:
 
 def require_number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """Return `value` if it is a finite number in [low, high]."""
-    if not isinstance(value, Real) or not np.isfinite(float(value)):
+    is_duration = isinstance(value, np.timedelta64)  # which NumPy counts among its integers
+    if is_duration or not isinstance(value, Real) or not np.isfinite(float(value)):
         raise ModelError(f"{name} must be a finite number, not {value!r}.")
     if not low <= float(value) <= high:
         allowed = f"between {low:g} and {high:g}"
@@ -46,6 +47,24 @@ def require_number(name: str, value: Any, low: float = -np.inf, high: float = np
             allowed = f"at most {high:g}" if np.isinf(low) else f"at least {low:g}"
         raise ModelError(f"{name} must be {allowed}, not {float(value):g}.")
     return float(value)
+
+
+def require_ages(name: str, values: Any) -> Any:
+    """Return `values` as an array if they are finite numbers, 0 or more."""
+    try:
+        # NumPy would turn dates and durations into counts of some tiny unit.
+        given = np.asarray(values)
+        ages = None if given.dtype.kind in "mM" else given.astype(float)
+    except (TypeError, ValueError):
+        ages = None
+    if ages is None:
+        raise ModelError(
+            f"{name} must be numbers, not dates or text: ages since commissioning, in the unit of "
+            "the data."
+        )
+    if not (np.isfinite(ages) & (ages >= 0)).all():
+        raise ModelError(f"{name} must be finite ages, 0 or more.")
+    return ages
 
 
 def require_positive(name: str, value: Any) -> float:

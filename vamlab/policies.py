@@ -17,6 +17,7 @@ from vamlab.compiled import Floats, Ints
 from vamlab.errors import (
     ModelError,
     listing,
+    require_ages,
     require_number,
     require_positive,
     require_probability,
@@ -53,13 +54,13 @@ class Periodic(_Policy):
 
 @dataclass(frozen=True)
 class AtDates(_Policy):
-    """A PM at each of the given times."""
+    """A PM at each of the given times, which are ages since commissioning."""
 
     times: Sequence[float]
 
     def __post_init__(self) -> None:
-        times = (require_number("A PM date", time, 0) for time in np.ravel(self.times).tolist())
-        object.__setattr__(self, "times", tuple(times))
+        times = require_ages("The times of PM", self.times)
+        object.__setattr__(self, "times", tuple(times.ravel().tolist()))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from vamlab.data.assemble import marker_times, refuse
 from vamlab.data.event_types import VAM_ZERO
 from vamlab.data.events import CM, END, NEW, NO_KIND, PM, SECONDS_PER_UNIT, START, Rows
 from vamlab.data.tables import Table
-from vamlab.errors import DataError, listing
+from vamlab.errors import DataError, counted, listing
 
 DAY = 86400.0
 
@@ -35,12 +35,12 @@ def count_durations(table: Table, unit: str | None) -> str | None:
         return unit
     unit = require_clock_unit("Durations", unit or "hours")
     # A bare number among durations has no known unit, so it is left unreadable.
-    counted = [
+    amounts = [
         it.total_seconds() / SECONDS_PER_UNIT[unit] if values.is_duration(it) else np.nan
         for it in cells
     ]
     table.cells = table.cells.copy()
-    table.cells[name] = counted
+    table.cells[name] = amounts
     table.remarks.append(f"The durations in {name!r} were counted in {unit}.")
     return unit
 
@@ -130,6 +130,15 @@ def repeats(rows: Rows, dated: bool) -> Flags:
         {"system": rows.system, "moment": moment, "type": rows.type, "kind": rows.kind}
     )
     return keys.iloc[np.argsort(rows.time, kind="stable")].duplicated().sort_index().to_numpy()
+
+
+def remark_on_open_ends(table: Table, rows: Rows, systems: tuple[str, ...]) -> None:
+    """Failure-free time that goes uncounted makes the equipment look worse than it is."""
+    if count := len(systems) - len(np.unique(rows.system[rows.type == END])):
+        table.remarks.append(
+            f"With no END, the record of {counted(count, 'system')} stops at the last event. "
+            "If observation went on, give end=."
+        )
 
 
 def with_ends(table: Table, rows: Rows, systems: tuple[str, ...], end: Any, dated: bool) -> Rows:

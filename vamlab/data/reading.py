@@ -83,6 +83,7 @@ def read_events(
         raise DataError("origin= applies to a log of dates, and this one has ages. Leave it out.")
     if end is not None:
         rows = clocks.with_ends(table, rows, systems, end, dated)
+    clocks.remark_on_open_ends(table, rows, systems)
 
     def to_age(system: Ints, seconds: Floats) -> Floats:
         assert origins is not None and unit is not None

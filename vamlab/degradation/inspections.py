@@ -131,6 +131,11 @@ def read_inspections(
     table.assign_roles(roles)
     for role in roles:
         table.require(role)
+    if values.holds_dates(table["time"]):
+        raise DataError(
+            f"The column {table.roles['time']!r} holds dates. Replace them by whole steps since "
+            "each unit's commissioning, such as weeks."
+        )
     # Each reading drops its bad rows; the second pass then sees only rows that passed them all.
     for _ in range(1 + skip_unreadable):
         names, _kept = read_systems(table)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from vamlab.compiled import Flags, Floats
 from vamlab.data.events import CM, PM, Events
-from vamlab.errors import ModelError, require_choice
+from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.models.engine import Engine, Path
 
@@ -40,12 +40,7 @@ class Tracer:
     def __init__(self, fit: Fit, system: object, times: Any) -> None:
         events = require_fit(fit).events
         self.events: Events = events.select(events.systems[events._index(system)])
-        try:
-            self.times = np.asarray(times, dtype=float)
-        except (TypeError, ValueError):
-            raise ModelError("times must be numbers: ages in the unit of the data.") from None
-        if not (np.isfinite(self.times) & (self.times >= 0)).all():
-            raise ModelError("times must be finite ages, 0 or more.")
+        self.times = require_ages("times", times)
         probes = self.times.ravel()
         if fit.model.pm_risk:  # the two risks' integrals are told apart by quadrature
             probes = np.append(probes, np.linspace(0, probes.max(initial=0), _QUADRATURE_POINTS))
