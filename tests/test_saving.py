@@ -56,11 +56,22 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
 
-    (path := tmp_path / "a.json").write_text("old")
+    (path := tmp_path / "a.json").write_text(old := '{"format":"vamlab-analysis"}')
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(vl.DataError, match="No space"):
         vl.save(intricate_fit(), path)
-    assert [it.read_text() for it in tmp_path.iterdir()] == ["old"]
+    assert [it.read_text() for it in tmp_path.iterdir()] == [old]
+
+
+@pytest.mark.parametrize("content", ["system,time\nA,1\n", '{"cells": []}'])
+def test_saving_replaces_an_analysis_and_no_other_file(tmp_path, content):
+    (other := tmp_path / "other").write_text(content)
+    with pytest.raises(vl.DataError, match="so it is kept"):
+        vl.save(intricate_fit(), other)
+    assert other.read_text() == content
+    for fit in (intricate_fit(), vl.fit(vl.Model(), vl.datasets.load("two_systems"))):
+        vl.save(fit, tmp_path / "a.json")
+        assert vl.load(tmp_path / "a.json").model == fit.model
 
 
 @pytest.mark.parametrize(

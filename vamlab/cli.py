@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -81,6 +82,14 @@ def _reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return options
 
 
+def _with_flags(message: str) -> str:
+    """Add the flags that stand for the Python options which a message names."""
+    options = "|".join([*_READER_OPTIONS.split(), "new_at_start", "fixed", "bounds", "pm"])
+    named = dict.fromkeys(re.findall(rf"\b({options})(?:=|\(\))", message))
+    flags = ", ".join(f"--{name.replace('_', '-')}" for name in named)
+    return f"{message} On the command line: {flags} (see --help)." if named else message
+
+
 def _open(path: str, options: dict[str, Any]) -> vl.Fit | vl.Events:
     content = read_content(Path(path), limited=not path.lower().endswith(".json"))
     assert isinstance(content, bytes)
@@ -154,13 +163,12 @@ def _fit(argv: Sequence[str]) -> None:
     model = vl.Model(
         arguments.cm, _pm_effects(arguments.pm), arguments.baseline, arguments.covariate, **timing
     )
-    target = Path(arguments.save or "").expanduser()
-    if target.is_file() and target.stat().st_size and not saving.is_analysis(target.read_bytes()):
-        raise vl.DataError(f"{target} is not a saved analysis, so it is kept. Give another --save.")
+    if arguments.save:
+        saving.require_replaceable(arguments.save)
     opened = _open(arguments.file, _reader_options(arguments))
     events = opened.events if isinstance(opened, vl.Fit) else opened
     for line in events.report.lines()[1:] if events.report else []:
-        print(line, file=sys.stderr)
+        print(_with_flags(line), file=sys.stderr)
     events = events.new_at_start() if arguments.new_at_start else events
     fit = vl.fit(
         model,
@@ -235,7 +243,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             _serve(argv)
     except (vl.DataError, vl.ModelError) as error:
-        print(error, file=sys.stderr)
+        print(_with_flags(str(error)), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

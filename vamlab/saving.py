@@ -6,7 +6,9 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -88,8 +90,25 @@ def dumps(fit: Fit) -> bytes:
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
+def require_replaceable(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that holds something other than an analysis, such as the log itself."""
+    target = Path(path).expanduser()
+    with suppress(OSError):  # the write then says what is wrong with the place
+        if target.is_file():
+            with target.open("rb") as file:
+                start = file.read(4096)
+            if start and not (is_analysis(start) and FORMAT.encode() in start):
+                raise DataError(
+                    f"{path} is not a saved analysis, so it is kept. Save under another name."
+                )
+
+
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Save a fit with its data and model. An existing file is replaced whole or not at all."""
+    """Save a fit with its data and model.
+
+    An earlier analysis at `path` is replaced whole or not at all; any other file is kept.
+    """
+    require_replaceable(path)
     write_atomically(path, dumps(fit))
 
 

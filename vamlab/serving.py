@@ -119,11 +119,9 @@ def serve(
     name = (
         socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     )
-    print(
-        f"vamlab is at http://{name}:{port}/{f'?token={token}' if token else ''} (Ctrl-C stops it)",
-        flush=True,
-    )
+    address = f"http://{name}:{port}/{f'?token={token}' if token else ''}"
 
+    from tornado.ioloop import IOLoop
     from voila.app import Voila
 
     sys.argv = sys.argv[:1]
@@ -132,7 +130,11 @@ def serve(
     logging.getLogger("tornado.general").addFilter(
         lambda record: "websocket_ping_timeout" not in record.getMessage()
     )
-    Voila.launch_instance(voila_arguments(host, port, browser, token))
+    voila = Voila.instance()
+    voila.initialize(voila_arguments(host, port, browser, token))
+    # The loop runs once the server listens.
+    IOLoop.current().add_callback(print, f"vamlab is at {address} (Ctrl-C stops it)", flush=True)
+    voila.start()
 
 
 def copy_lessons(folder: Path) -> list[str]:
