@@ -145,3 +145,5 @@ def test_level_and_power():
         vl.Model("QR"), {"alpha": 1, "beta": 2.5, "ratio_cm": 0.8}, tested=ARA, **design
     ).rejected
     assert rejected["LR"] > 0.85 > 0.4 > rejected["AD"]
+    with pytest.raises(vl.ModelError, match=r"give 0\.05"):
+        studies.power(ARA, PARAMS, level=0.95, **design)

@@ -172,6 +172,12 @@ def test_tests_on_u2_count_failed_replicates():
         vl.goodness_of_fit(U2_FIT, statistic="S1")
 
 
+def test_compare_takes_a_single_model():
+    assert list(vl.compare(vl.datasets.load("two_systems"), models=vl.Model()).model) == [
+        vl.Model()
+    ]
+
+
 def test_compare_ranks_and_explains():
     table = vl.compare(U2_FIT.events)
     fitted = table.dropna(subset="aic")

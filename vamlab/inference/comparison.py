@@ -81,6 +81,7 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
     cannot be fitted come last, with the reason.
     """
     Model(pm="ABAO")._adapted_to(events)
+    models = [models] if isinstance(models, Model) else models
     family = usual_family(events) if models is None else [layout_of(it).model for it in models]
     if not family:
         raise ModelError("models= is empty. Give at least one Model, or leave it out.")

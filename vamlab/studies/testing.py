@@ -64,9 +64,10 @@ def power(
 ) -> pd.DataFrame:
     """Return how often each test rejects `tested` on data simulated from `model`.
 
-    By default `tested` is the true model, which gives the tests' actual level. `design` is as for
-    `simulate`. The columns are rejected, its standard_error, the datasets tested, those that
-    failed, and the failed_replicates within the others. See also `estimation`.
+    A test rejects when its p-value is at most `level`. By default `tested` is the true model, which
+    gives the tests' actual level. `design` is as for `simulate`. The columns are rejected, its
+    standard_error, the datasets tested, those that failed, and the failed_replicates within the
+    others. See also `estimation`.
     """
     job = _TestOnce(
         Scenario(model, params, **design),
@@ -75,7 +76,10 @@ def power(
         rivals,
         require_count("replicates", replicates),
     )
-    require_probability("level", level)
+    if require_probability("level", level) > 0.5:
+        raise ModelError(
+            f"level is the tests' significance level: give {1 - level:g}, not {level:g}."
+        )
     require_count("datasets", datasets)
     (drawn,) = runner.run(
         [job],
