@@ -25,13 +25,12 @@ def test_data_and_model_carry_through_compare_forecast_and_plan(app, tmp_path):
     app.sees("error", "must be above 0")
 
     app.press("Plan")
-    app.type("Cost of a failure", 10)
-    period = vl.planning.periodic(fit, pm_cost=1, cm_cost=10).period
+    app.control("Cost of a failure").fill("10,5")  # the click on Download ends the typing
+    policies = app.download(tmp_path, button="Download the policies").read_text()
+    period = vl.planning.periodic(fit, pm_cost=1, cm_cost=10.5).period
+    assert "current period,1460" in policies and f"best period,{int(period)}." in policies
     app.plotted("cost", "best", "x", until=f"Math.abs(v[0] - {period}) < 0.01")
     app.sees("side", "plausible sets of parameters")
-    assert (
-        "current period,1460" in app.download(tmp_path, button="Download the policies").read_text()
-    )
 
     app.press("Compare and check")
     assert app.plotted("mcf", "mcf")[-1] == 21

@@ -100,7 +100,7 @@ def test_a_panel_is_filled_in_before_it_can_be_typed_in():
     app, horizons = vl.panels.app(), []
 
     def note_horizon(_):
-        horizons.append(app._pages["Forecast"]._horizon.value)
+        horizons.append(app._pages["Forecast"]._horizon.read())
 
     app.observe(note_horizon, "children")
     app._open("Forecast")
@@ -227,13 +227,13 @@ def test_other_panels_say_what_is_held_and_keep_what_was_typed():
         app._pages[name].wait()
         return app._pages[name]
 
-    opened("Plan")._life.value = 2000
+    opened("Plan")._life.put(2000)
     explorer = opened("Explore")
     explorer._sliders.sliders["beta"].control.value = 2
     explorer._sliders._holds["beta"].value = True
     explorer._sliders.fit_button.click()
     explorer.wait()
-    assert opened("Plan")._life.value == 2000
+    assert opened("Plan")._life.read() == 2000
     assert "(held: beta = 2)" in opened("Plan").status._resting
     ranking = opened("Compare and check")._table.value
     assert ranking.count("in use") == 1 and "(held: beta = 2) ◄ in use" in ranking

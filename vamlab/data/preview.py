@@ -19,7 +19,7 @@ class Preview(NamedTuple):
     head: pd.DataFrame
     roles: dict[str, str]
     codes: dict[str, int]  # with their counts, commonest first
-    understood: frozenset[str]
+    understood: dict[str, int]  # the type of event of those that leave no doubt
 
 
 def preview(grid: Grid, columns: Columns, rows: int = 6) -> Preview:
@@ -31,4 +31,5 @@ def preview(grid: Grid, columns: Columns, rows: int = 6) -> Preview:
     if "type" in table.roles:
         codes = pd.Series(values.labels(table["type"])).fillna("").value_counts().to_dict()
     head = table.cells.head(rows).map(lambda cell: values.label(cell) or "")
-    return Preview(head, table.roles, codes, frozenset(usual_meanings(list(codes))))
+    understood = {code: type_ for code, (type_, _) in usual_meanings(list(codes)).items()}
+    return Preview(head, table.roles, codes, understood)

@@ -103,7 +103,9 @@ class Checking(FitScreen):
             ["profile", "wald", "bootstrap"],
             "80px",
         )
-        download = exports.table_button("ranking", self.status, lambda: self._ranking)
+        download = exports.table_button(
+            "ranking", self.status, lambda: None if self._ranking.empty else self._ranking
+        )
         self.status.on(adopt, self._adopt)
         self.status.on(test, self._test)
         self.status.on(self._method, self._compute_intervals)

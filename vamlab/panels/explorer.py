@@ -15,7 +15,7 @@ from vamlab.inference.fitting import Constraints, Fit
 from vamlab.models.engine import Engine
 from vamlab.models.layout import role
 from vamlab.models.model import Model
-from vamlab.panels import exports, parts
+from vamlab.panels import exports, parts, text
 from vamlab.panels.importer import Importer, read_source
 from vamlab.panels.linked_plots import LinkedPlots
 from vamlab.panels.model_menus import ModelMenus
@@ -194,11 +194,10 @@ class Explorer(parts.Screen):
         self.status.drop("Reading")
         self.children = [self.finding, self.status, self._body]
         source = self._session.state.source
-        report = source.events.report
         about = (
             [source.events.description]
-            if source.events.description or not report
-            else report.lines()
+            if source.events.description
+            else text.report_lines(source.events, under="“Import options…”")
         )
         self.status.say(" ".join([f"{source.title}: {self.fit.events._headline()}.", *about]))
 

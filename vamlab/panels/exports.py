@@ -47,8 +47,8 @@ def table_button(name: str, status: Status, table: Callable[[], pd.DataFrame | N
     """A button that downloads a table as CSV."""
 
     def make() -> tuple[str, bytes]:
-        if (found := table()) is None or not len(found.columns):
-            raise ModelError("That table is not ready. Wait for it, or correct the inputs.")
+        if (found := status.awaited(table)) is None:
+            raise ModelError(status.error or "There is no such table to download yet.")
         return f"{name.replace(' ', '_')}.csv", csv_bytes(found)
 
     return Download(f"Download the {name}", "As CSV", status, make)

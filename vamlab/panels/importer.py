@@ -7,17 +7,18 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from vamlab.data.events import SECONDS_PER_UNIT
+from vamlab.data.events import PM, SECONDS_PER_UNIT
 from vamlab.data.preview import Preview, preview
 from vamlab.data.reading import read_events
 from vamlab.data.roles import ROLES
 from vamlab.data.sources import Grid, load_grid
 from vamlab.data.workbooks import SheetNeeded
-from vamlab.errors import DataError
+from vamlab.errors import DataError, listing
 from vamlab.panels import parts, text
 from vamlab.panels.session import Source
 from vamlab.panels.status import Status, drawing
 from vamlab.panels.text import CONTROLS
+from vamlab.plots.labels import shortened
 
 # A dropdown cannot hold None as a value.
 _AUTOMATIC = ("automatic", "")
@@ -33,7 +34,7 @@ _MEANINGS = [
 ]
 _MOST_CODES = 24
 _FORMAT_OPTIONS = ("sheet", "encoding", "separator", "decimal")
-_PASTED = "Pasted text"
+_PASTED, _BLANK = "Pasted text", "(blank)"
 
 
 def _option_controls() -> dict[str, Any]:
@@ -127,6 +128,8 @@ class Importer(widgets.HBox):
             for role in ROLES
         }
         self._codes: dict[str, Any] = {}
+        self._usual_pms: list[str] = []
+        self._use, self._reading, self._accepted = use, False, False
         self._types, self._preview, self._verdict = parts.bar(), widgets.HTML(), widgets.HTML()
         self._verdict.add_class("vamlab-verdict")
         self._paste = widgets.Textarea(
@@ -135,11 +138,11 @@ class Importer(widgets.HBox):
             rows=2,
             layout={"width": "auto"},
         )
-        self._use = parts.button("Use these data", "Fit the log as it is read here", primary=True)
+        accept = parts.button("Use these data", "Fit the log as it is read here", primary=True)
         back = parts.button("Back", "Return to the analysis without changing it")
         status.on([*self._options.values(), *self._columns.values()], self.refresh)
         status.on(self._paste, self._pasted)
-        status.on(self._use, lambda: use(self._source) if self._source else None)
+        status.on(accept, self._accept)
         status.on(back, close)
         upload = parts.Upload(
             "Choose a file…", "CSV, text, xlsx, xls or ods, up to 100 MB", status, self._take
@@ -157,7 +160,7 @@ class Importer(widgets.HBox):
             *self._options.values(),
         ]
         main = parts.column(
-            parts.bar(upload, covariates, self._use, back),
+            parts.bar(upload, covariates, accept, back),
             self._paste,
             self._verdict,
             self._types,
@@ -196,6 +199,23 @@ class Importer(widgets.HBox):
         self._more = {"covariates": (name, content)}
         self.refresh()
 
+    def _accept(self) -> None:
+        # The click may have ended the typing of an option, and then has to wait for its reading.
+        self._accepted = self._reading
+        if self._source:
+            self._use(self._source)
+        elif not self._reading:
+            raise DataError("There are no data to use yet: see the message below.")
+
+    def _meanings(self) -> dict[str, str]:
+        """What the user says the codes mean. Several codes for PM are kept apart, as its kinds."""
+        chosen = {code: it.value for code, it in self._codes.items() if it.value}
+        meant = dict.fromkeys(self._usual_pms, "PM") | chosen
+        pms = [code for code, meaning in meant.items() if meaning == "PM"]
+        if len(pms) > 1 and "PM" in chosen.values():
+            chosen |= {code: f"PM:{code or _BLANK}" for code in pms}
+        return chosen
+
     def _chosen(self) -> dict[str, Any]:
         given = {name: control.value for name, control in self._options.items()}
         options = {
@@ -204,7 +224,7 @@ class Importer(widgets.HBox):
         options["columns"] = {
             role: it.value or None for role, it in self._columns.items() if it.value != ""
         }
-        options["types"] = {code: it.value for code, it in self._codes.items() if it.value}
+        options["types"] = self._meanings()
         return {
             name: it
             for name, it in options.items()
@@ -215,7 +235,7 @@ class Importer(widgets.HBox):
         if self._content is None:
             return
         name, content, options, more = self._name, self._content, self._chosen(), self._more
-        self._source, self._use.disabled = None, True
+        self._source, self._reading, self._accepted = None, True, False
         self._status.say(
             f"Importing {name}. The analysis on screen is kept until you use these data."
         )
@@ -235,7 +255,10 @@ class Importer(widgets.HBox):
             except DataError as error:
                 return seen, error
 
-        self._status.run("Reading", work, self._show, delay=0.1)
+        self._status.run("Reading", work, self._show, otherwise=self._stop_reading, delay=0.1)
+
+    def _stop_reading(self) -> None:
+        self._reading = False
 
     def _show(self, found: tuple[Preview | None, Source | DataError]) -> None:
         seen, outcome = found
@@ -256,12 +279,15 @@ class Importer(widgets.HBox):
             self._verdict.value = text.paragraphs([text.explain(outcome)], style)
         else:
             events, self._source = outcome.events, outcome
-            lines = events.report.lines() if events.report else []
+            lines = text.report_lines(events)
+            lines += [f"Kinds of PM: {listing(events.kinds)}."] * (len(events.kinds) > 1)
             lines += [f"Covariates: {', '.join(events.covariates)}."] * bool(events.covariates)
             self._verdict.value = (
                 f"<p><b>Understood: {events._headline()}.</b></p>{text.paragraphs(lines)}"
             )
-        self._use.disabled = self._source is None
+        self._stop_reading()
+        if self._accepted:
+            self._accept()
 
     def _show_preview(self, seen: Preview | None) -> None:
         self._preview.value = (
@@ -281,11 +307,15 @@ class Importer(widgets.HBox):
         counts = dict(list(seen.codes.items())[:_MOST_CODES]) if seen else {}
         if list(counts) != list(self._codes) and seen:
             self._codes = {}
+            self._usual_pms = [code for code, it in seen.understood.items() if it == PM]
             for code, count in counts.items():
                 first = "as usual" if code in seen.understood else "choose…"
-                label, layout = f"{code or '(blank)'} ×{count:,}", {"width": "280px"}
                 self._codes[code] = parts.menu(
-                    label, f"What {code} means", [(first, ""), *_MEANINGS], "120px", layout=layout
+                    f"{shortened(code, list(counts), 32) or _BLANK} ×{count:,}",
+                    f"What {code} means",
+                    [(first, ""), *_MEANINGS],
+                    "initial",
+                    layout={"width": "auto", "margin": "2px 14px 2px 4px"},
                 )
             self._status.on(list(self._codes.values()), self.refresh)
         self._types.children = (

@@ -23,6 +23,10 @@ _COARSE = 13
 _SECONDS_WHILE_DRAGGING = 0.008
 _MOST_LISTED_SYSTEMS = 500
 _BAND_REPLICATES = 399
+_ABOUT_CURVES = (
+    "What the lower left plot shows. Under BP, “Likeliest” takes the maintenances that probably "
+    "renewed as sure to have, and “All perfect” every one"
+)
 _CURVES = {
     "Intensity": History.intensity,
     "Virtual age": History.virtual_age,
@@ -56,10 +60,11 @@ class LinkedPlots:
 
         self._x = menu("Contours", "The parameter across the log-likelihood plot", 236)
         self._y = menu("by", "The parameter up the log-likelihood plot", 220)
-        self._curve = menu("Curve", "What the lower left plot shows", 160)
+        self._curve = menu("Curve", _ABOUT_CURVES, 160)
         self._system = menu(
             "System", "The system whose history is drawn; the fit uses them all", 170
         )
+        self._system.layout.flex, self._system.layout.max_width = "1 1 170px", "440px"
         self._search = parts.field(
             widgets.Text,
             "",

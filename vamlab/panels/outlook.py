@@ -13,10 +13,11 @@ from vamlab.errors import require_number, require_positive
 from vamlab.inference.forecasting import Forecast, forecast
 from vamlab.panels import exports, parts, text
 from vamlab.panels.linked_plots import system_choices
+from vamlab.panels.number_box import NumberBox
 from vamlab.panels.pane import Pane
 from vamlab.panels.session import FitScreen, Session
 from vamlab.plots import checks
-from vamlab.plots.labels import time_unit, unit_sentence
+from vamlab.plots.labels import shortened, time_unit, unit_sentence
 from vamlab.plots.spec import Plot
 from vamlab.policies import Periodic
 
@@ -36,10 +37,10 @@ class Outlook(FitScreen):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._result: Forecast | None = None
-        self._horizon = parts.number(
+        self._horizon = NumberBox(
             "Horizon", "How far ahead to look, from the end of each record", 1
         )
-        self._periods: dict[str | None, Any] = {}
+        self._periods: dict[str | None, NumberBox] = {}
         self._scheduled: Any = None
         self._schedule = widgets.VBox()
         self._system = parts.menu("For", "The whole fleet, or one system", label_width="150px")
@@ -78,7 +79,7 @@ class Outlook(FitScreen):
             else [None] * bool(pm and not self._fit.model.pm_risk)
         )
         if new_data:
-            self._horizon.value = text.rounded(events._ends.mean() / 5, 1)
+            self._horizon.put(text.rounded(events._ends.mean() / 5, 1))
             options = [
                 ("all systems", ""),
                 *((name, name) for name in system_choices(self._session)),
@@ -89,14 +90,15 @@ class Outlook(FitScreen):
         inspected = self._fit.model.inspections
         if new_data or (kinds, inspected) != self._scheduled:
             self._scheduled = kinds, inspected
-            hint = "The period of future PMs, counted from the last one; 0 for none"
+            names = {kind: kind or ("Inspection" if inspected else "PM") for kind in kinds}
             self._periods = {
-                kind: parts.number(
-                    "Inspection every" if inspected else f"PM {kind or ''} every",
-                    hint,
+                kind: NumberBox(
+                    f"{shortened(name, list(names.values()), 13)} every",
+                    f"{name}: its future period, counted from the last one; empty for none",
                     text.rounded(events._usual_period(kind, inspected) or 0, 4),
+                    zero="never",
                 )
-                for kind in kinds
+                for kind, name in names.items()
             }
             self._schedule.children = list(self._periods.values())
             self.status.on(list(self._periods.values()), self._compute)
@@ -104,28 +106,26 @@ class Outlook(FitScreen):
 
     def _clear(self) -> None:
         self._result, self._table.value = None, ""
-        self._conclude("No forecast.")
+        self._conclude("No forecast. Change a setting to start one.")
         for pane in self._panes:
             pane.show(Plot(""))
 
     def _compute(self) -> None:
-        periods = {kind: control.value for kind, control in self._periods.items()}
         options = {
             "system": self._system.value or None,
             "uncertainty": self._uncertain.value,
             "seed": 1,
         }
-        best, horizon = self._fit, self._horizon.value
+        best = self._fit
 
         def work() -> Forecast:
+            horizon = require_positive("The horizon", self._horizon.read())
             pm = [
                 Periodic(period, kind=kind)
-                for kind, period in periods.items()
-                if require_number("The period", period, 0)
+                for kind, box in self._periods.items()
+                if (period := require_number("The period", box.read(), 0))
             ]
-            return forecast(
-                best, require_positive("The horizon", horizon), pm=pm or None, **options
-            )
+            return forecast(best, horizon, pm=pm or None, **options)
 
         self._result = None
         self.status.say()

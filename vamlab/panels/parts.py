@@ -40,11 +40,6 @@ def menu(label: str, hint: str, options: Any = (), label_width: str = "112px", *
     return field(widgets.Dropdown, label, hint, label_width, options=options, **more)
 
 
-def number(label: str, hint: str, value: float, label_width: str = "150px") -> Any:
-    """A box for a number."""
-    return field(widgets.FloatText, label, hint, label_width, value=value)
-
-
 def tick(label: str, hint: str, value: bool = False) -> Any:
     """A checkbox."""
     return field(widgets.Checkbox, label, hint, "initial", value=value, indent=False)

@@ -12,7 +12,9 @@ import pandas as pd
 
 from vamlab import planning
 from vamlab.errors import require_number
+from vamlab.inference.fitting import Fit
 from vamlab.panels import exports, parts, text
+from vamlab.panels.number_box import NumberBox
 from vamlab.panels.pane import Pane
 from vamlab.panels.session import FitScreen, Session
 from vamlab.panels.status import drawing
@@ -28,6 +30,7 @@ _PRECISION = 0.004
 _CYCLES = 10_000
 _REPLICATES = 100
 _INVITATION = "Press “How sure is this advice?” to find out."
+_NO_PLAN = "No plan. Change a setting to start one."
 _JOBS = ("Planning", "Comparing policies", "Replanning")
 
 
@@ -38,22 +41,21 @@ class Planner(FitScreen):
         super().__init__(session)
         self._plan: PeriodicPlan | None = None
         self._kind_planned: str | None = None
-        self._suggested_life = 0.0
+        self._typed: dict[str | None, tuple[str, str]] = {}  # each kind's cost and current period
+        self._suggested_life = ""
         self._tables: dict[str, pd.DataFrame] = {}
-        self._pm_cost = parts.number(
+        self._pm_cost = NumberBox(
             "Cost of a PM", "In any currency; only the ratio of the two costs matters", 1
         )
-        self._cm_cost = parts.number(
+        self._cm_cost = NumberBox(
             "Cost of a failure", "The repair and all that the failure causes", 3
         )
-        self._current = parts.number(
-            "Current period", "The time between PMs today; 0 if there are none", 0
-        )
-        self._life = parts.number(
-            "Service life", "The time until the system is scrapped; 0 for no end", 0
+        self._current = NumberBox("Current period", "The time between PMs today", 0, zero="no PM")
+        self._life = NumberBox(
+            "Service life", "The time until the system is scrapped", 0, zero="no end"
         )
         self._kind = parts.menu(
-            "Kind of PM", "The kind to plan, as if it were the only one", label_width="150px"
+            "Kind of PM", "The kind to plan, as if it were the only one", label_width="80px"
         )
         self._about, self._spread = parts.styled(widgets.HTML(), "muted"), widgets.HTML()
         again = parts.button(
@@ -61,7 +63,7 @@ class Planner(FitScreen):
             f"Plan again for {_REPLICATES} bootstrap estimates of the parameters",
         )
         self._policies = parts.sheet()
-        self._due = parts.sheet()
+        self._due = parts.styled(parts.sheet(), "due")
         self._panes = [Pane("cost"), Pane("periods")]
         self._due.layout.max_width = "36%"
         self.status.on([self._pm_cost, self._cm_cost, self._current, self._life], self._compute)
@@ -73,11 +75,11 @@ class Planner(FitScreen):
         ]
         side = [
             parts.heading("Costs and practice"),
+            self._kind,
             self._pm_cost,
             self._cm_cost,
             self._current,
             self._life,
-            self._kind,
         ]
         plots = parts.row(*self._panes)
         plots.layout.min_height = "58%"
@@ -88,21 +90,16 @@ class Planner(FitScreen):
 
     def _start(self, new_data: bool) -> None:
         fit, pm = self._fit, self._fit.model.pm
-        kinds, earlier = list(pm) if isinstance(pm, Mapping) else [], self._kind_planned
+        kinds = list(pm) if isinstance(pm, Mapping) else []
+        kind = self._kind.value if self._kind.value in kinds else _strongest(fit, kinds)
         with drawing():
-            parts.set_options(
-                self._kind,
-                kinds,
-                self._kind.value if self._kind.value in kinds else next(iter(kinds), None),
-            )
+            parts.set_options(self._kind, kinds, kind)
             parts.show_if(self._kind, kinds)
-            self._kind_planned = kind = self._kind.value
-            if new_data or kind != earlier:
-                self._current.value = text.rounded(fit.events._usual_period(kind) or 0, 4)
+            self._turn_to(kind, new_data)
             unsettled = imperfect.needs_life(make_setting(fit, None, 1, 1, None, 0, kind))
-            if new_data or self._life.value in (0, self._suggested_life):
-                self._suggested_life = text.rounded(fit.events._ends.max(), 2) if unsettled else 0
-                self._life.value = self._suggested_life
+            if new_data or self._life.value in ("", self._suggested_life):
+                self._life.put(text.rounded(fit.events._ends.max(), 2) if unsettled else 0)
+                self._suggested_life = self._life.value
         about = [
             unit_sentence(fit.events),
             "A PM has its fitted effect."
@@ -118,11 +115,20 @@ class Planner(FitScreen):
         self._about.value = text.safe(" ".join(about))
         self._compute()
 
+    def _turn_to(self, kind: str | None, new_data: bool) -> None:
+        """Put aside what was typed for one kind of PM, and bring out the other's."""
+        self._typed[self._kind_planned] = self._pm_cost.value, self._current.value
+        self._typed, self._kind_planned = {} if new_data else self._typed, kind
+        if kind in self._typed:
+            self._pm_cost.value, self._current.value = self._typed[kind]
+        else:
+            self._current.put(text.rounded(self._fit.events._usual_period(kind) or 0, 4))
+
     def _options(self) -> dict[str, Any]:
-        life = require_number("The service life", self._life.value, 0) or None
+        life = require_number("The service life", self._life.read(), 0) or None
         return {
-            "pm_cost": self._pm_cost.value,
-            "cm_cost": self._cm_cost.value,
+            "pm_cost": self._pm_cost.read(),
+            "cm_cost": self._cm_cost.read(),
             "kind": self._kind.value,
             "life": life,
         }
@@ -135,24 +141,23 @@ class Planner(FitScreen):
         self._policies.value = self._due.value = self._spread.value = ""
         self._panes[0].show(Plot(""))
         self._panes[1].show(advice.message("How far could the advice move?", _INVITATION))
-        self._conclude("No plan.")
-        require_number("The current period", self._current.value, 0)
+        self._conclude(_NO_PLAN)
+        require_number("The current period", self._current.read(), 0)
         work = partial(planning.periodic, self._fit, precision=_PRECISION, **self._options())
         self._conclude("Looking for the best period…")
         self.status.run(
-            _JOBS[0], work, self._show_plan, otherwise=partial(self._conclude, "No plan.")
+            _JOBS[0], work, self._show_plan, otherwise=partial(self._conclude, _NO_PLAN)
         )
 
     def _advice(self, plan: PeriodicPlan) -> str:
-        subject = f"This plans the PM of kind '{plan.kind}' alone. " if plan.kind else ""
         if not plan.maintain:
-            return subject + plan.advice
+            return plan.advice
         low, high = (text.roughly(end, 3) for end in plan.near_optimal)
         near = f"; anything from {low} to {high} costs within 1% of the best" if low != high else ""
         return (
-            f"{subject}At these costs, do a PM about every {text.roughly(plan.period, 3)} "
-            f"{time_unit(self._fit.events)}{near}."
-        )
+            f"At these costs, do a PM about every {text.roughly(plan.period, 3)} "
+            f"{time_unit(self._fit.events)}{near}. {plan._proviso}"
+        ).strip()
 
     def _show_plan(self, plan: PeriodicPlan) -> None:
         fit, options, self._plan = self._fit, self._options(), plan
@@ -167,21 +172,25 @@ class Planner(FitScreen):
         self.status.run(
             _JOBS[1],
             partial(
-                policy_table, setting, plan, self._current.value or None, options["life"], _CYCLES
+                policy_table, setting, plan, self._current.read() or None, options["life"], _CYCLES
             ),
             self._show_policies,
         )
 
     def _show_policies(self, table: pd.DataFrame) -> None:
-        plan, self._tables["policies"] = self._plan, table.reset_index()
+        plan = self._plan
         assert plan is not None
+        current = "current period, no other PM" if plan._left_out else "current period"
+        table = table.rename(index={"current period": current})
+        self._tables["policies"] = table.reset_index()
         level = [
             f"{'at intensity' if 'threshold' in name else 'every'} {text.figure(it)}"
             if np.isfinite(it)
             else ""
             for name, it in table.level.items()
         ]
-        errors = table.standard_error.map(lambda it: text.figure(it, ".1g") if it else "exact")
+        simulated = table.standard_error.where(table.standard_error > 1e-12 * table.cost_rate, 0)
+        errors = simulated.map(lambda it: text.figure(it, ".1g") if it else "exact")
         columns = {
             "Policy": table.index,
             "PM": level,
@@ -190,18 +199,21 @@ class Planner(FitScreen):
             "Saving": table.saving,
         }
         self._policies.value = text.table(pd.DataFrame(columns), {"Saving": ".1%"})
-        if "current period" in table.index:
-            now, saving = table.loc["current period"], max(table.saving.iloc[1], 0)
+        if current in table.index:
+            now, saving = table.loc[current], max(table.saving.iloc[1], 0)
             self._panes[0].show(
                 advice.cost_curve(
                     plan, current=(now.level, now.cost_rate), unit=time_unit(self._fit.events)
                 )
             )
             against = ""
-            if plan.cost_rate == 0:
+            if plan._left_out:
+                against = "It may cost more than today's mix of PMs: try mixes under Forecast."
+            elif plan.cost_rate == 0:
                 against = "Without PM the model's failures die away, hence a long-run cost of 0."
             elif plan.cost_rate < np.inf:
-                against = f"Against the current period, that saves {saving:.0%}."
+                share = "over 99%" if saving > 0.99 else f"{saving:.0%}"
+                against = f"Against the current period, that saves {share}."
             self._conclude(self._advice(plan), against, "This takes the estimates as exact.")
         # Unasked only when it is quick: small refits, and plans that need no simulation.
         fit = self._fit
@@ -243,6 +255,16 @@ class Planner(FitScreen):
                 legend="At the estimates" if plan.maintain else "Median",
             )
         )
+
+
+def _strongest(fit: Fit, kinds: list[str]) -> str | None:
+    """The kind of PM that does most, and so can best stand alone."""
+
+    def strength(kind: str) -> float:
+        setting = make_setting(fit, None, 1, 1, None, 0, kind)
+        return 1.0 if setting.pm_action is None else setting.strength(setting.pm_action)
+
+    return max(kinds, key=strength, default=None)
 
 
 def _due_dates(due: pd.DataFrame) -> pd.DataFrame:

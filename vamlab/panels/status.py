@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 TURN = threading.RLock()
 _drawing = threading.local()
 _SECONDS_BETWEEN_REPORTS = 0.2  # each one makes the browser repaint
+_SECONDS_TO_LEARN_PACE = 4
 
 
 @contextmanager
@@ -36,6 +38,18 @@ class _Job(threading.Thread):
     cancelled = False
     reported_at = 0.0
     on_failure: Callable[[], None] | None = None
+    _origin = (0.0, math.inf)  # when progress was first seen, and where it stood
+
+    def time_left(self, fraction: float) -> str:
+        """What to add to the job's name, once its pace is known and the wait is long."""
+        now = time.monotonic()
+        if fraction < self._origin[1]:
+            self._origin = now, fraction
+        elapsed, done = now - self._origin[0], fraction - self._origin[1]
+        if elapsed < _SECONDS_TO_LEARN_PACE or done <= 0:
+            return ""
+        minutes = elapsed * (1 - fraction) / done / 60
+        return f", about {minutes:,.0f} min left" if minutes > 0.75 else ""
 
 
 class Status(widgets.HBox):
@@ -44,7 +58,7 @@ class Status(widgets.HBox):
     def __init__(self) -> None:
         self._message = widgets.HTML().add_class("vamlab-message").add_class("vamlab-fill")
         self._bar = widgets.FloatProgress(
-            max=1, style={"description_width": "initial"}, layout={"width": "340px"}
+            max=1, style={"description_width": "initial"}, layout={"width": "400px"}
         )
         self._cancel = widgets.Button(
             description="Cancel", tooltip="Stop the work in progress", layout={"width": "80px"}
@@ -112,6 +126,7 @@ class Status(widgets.HBox):
                 raise Cancelled
             if not quiet and time.monotonic() > job.reported_at + _SECONDS_BETWEEN_REPORTS:
                 self._bar.value, job.reported_at = fraction, time.monotonic()
+                self._bar.description = name + job.time_left(fraction)
 
         def body() -> None:
             try:
@@ -163,6 +178,19 @@ class Status(widgets.HBox):
                 if job.on_failure:
                     job.on_failure()
             self._message.value = text.paragraphs(["Cancelled."], "vamlab-muted")
+
+    def awaited(self, get: Callable[[], Result | None]) -> Result | None:
+        """In a job: what `get` returns, once there is something or no other job is left.
+
+        A click on a button also ends the typing in a box, and so starts the work it has to follow.
+        """
+        job = threading.current_thread()
+        while True:
+            with TURN:
+                found, others = get(), [it for it in self._jobs.values() if it is not job]
+                if found is not None or not others or job not in self._jobs.values():
+                    return found
+            others[0].join(0.1)
 
     def wait(self) -> None:
         """Block until no job is left."""

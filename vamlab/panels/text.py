@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vamlab.data.events import Events
 from vamlab.errors import DataError, ModelError
 from vamlab.inference.comparison import CLOSE_AIC
 
@@ -54,6 +55,12 @@ def for_the_screen(message: str, *, under: str = "", instead: str = "") -> str:
             sentence = f"{plain[0] if plain else ''}{pointer}."
         sentences.append(sentence[:1].upper() + sentence[1:] if sentences else sentence)
     return " ".join(sentences)
+
+
+def report_lines(events: Events, *, under: str = "") -> list[str]:
+    """What the reader understood of a log, with controls in place of Python options."""
+    lines = events.report.lines() if events.report else []
+    return [for_the_screen(line, under=under) for line in lines]
 
 
 def explain(error: Exception) -> str:

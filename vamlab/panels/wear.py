@@ -224,7 +224,11 @@ class Wear(parts.Screen):
             )
             low = np.floor(value - reach) if name.startswith("intercept") else 0
             self._sliders[name] = parts.Slider(
-                label, f"{name}: higher means a quicker transition", value, low, value + reach
+                label,
+                f"{name}, on the scale of the link: higher means a quicker transition",
+                value,
+                low,
+                value + reach,
             )
             self.status.on(self._sliders[name].control, self._slid)
             parts.styled(self._sliders[name], f"slider-{name.partition('_')[0]}")

@@ -51,7 +51,13 @@ def periodic(
     """
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
     plan = _best_plan(setting, life, require_probability("precision", precision))
-    return replace(plan, kind=kind, notes=model._notes if isinstance(model, Fit) else ())
+    kinds = setting.layout.actions[1:]
+    return replace(
+        plan,
+        kind=kind,
+        notes=model._notes if isinstance(model, Fit) else (),
+        _left_out=tuple(it for it in kinds if it != kind) if kind in kinds else (),
+    )
 
 
 def _best_plan(setting: Setting, life: float | None, precision: float) -> PeriodicPlan:
@@ -79,6 +85,8 @@ class _Replan(Resampler):
 def uncertainty(
     fit: Fit,
     *,
+    pm_cost: float,
+    cm_cost: float,
     replicates: int = 200,
     seed: Seed = 0,
     executor: Executor | None = None,
@@ -89,7 +97,7 @@ def uncertainty(
     `options` are those of `periodic`. The period is infinite where PM would not pay. Replicates
     that failed are missing, and `attrs["notes"]` says why.
     """
-    options = {"precision": 0.02, **options}
+    options = {"pm_cost": pm_cost, "cm_cost": cm_cost, "precision": 0.02, **options}
     job = _Replan(fit, **options)
     periodic(fit, **options)  # so that a wrong option is reported as such
     (drawn,) = runner.run([job], replicates, label="Replanning", seed=seed, executor=executor)

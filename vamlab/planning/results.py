@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from vamlab.errors import listing
 from vamlab.planning.optimum import Optimum
 
 
@@ -61,6 +62,19 @@ class PeriodicPlan(Plan):
 
     period: float = math.inf
     kind: str | None = None
+    _left_out: tuple[str, ...] = ()  # the model's other kinds of PM
+
+    @property
+    def _proviso(self) -> str:
+        if not self._left_out:
+            return ""
+        others = listing(map(repr, self._left_out))
+        return f"This supposes that {self.kind!r} is the only PM, with no {others}."
+
+    @property
+    def advice(self) -> str:
+        """The plan in a sentence, and another if it leaves out some kinds of PM."""
+        return f"{super().advice} {self._proviso}".strip()
 
     def _action(self) -> str:
         return f"Do a PM every {self.period:,.5g}"
