@@ -6,9 +6,11 @@ from types import SimpleNamespace
 import pytest
 
 import vamlab as vl
+from vamlab.inference import runner
 from vamlab.panels import status as status_module
 from vamlab.panels.number_box import NumberBox
 from vamlab.panels.status import TURN, Status
+from vamlab.progress import watch
 
 TWO_KINDS = vl.Model(pm={"oil": "BP", "overhaul": "BP"})
 
@@ -92,6 +94,17 @@ def test_a_download_waits_for_the_work_that_makes_its_table():
     status.run("Preparing", lambda: status.awaited(lambda: None), got.append)
     status.wait()
     assert got == ["table", None]
+
+
+def test_progress_moves_within_a_batch_of_replicates():
+    moved = threading.Event()
+
+    def job(seed):
+        return [seed.spawn_key[-1] == 0 or moved.wait(30)]
+
+    with watch(lambda _, fraction: fraction and moved.set()):
+        (drawn,) = runner.run([job], 2, label="Waiting", seed=1)
+    assert drawn.values.all()
 
 
 def test_long_work_says_how_long_is_left(monkeypatch):

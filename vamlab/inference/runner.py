@@ -10,7 +10,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,11 +50,21 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Threads:
+    """What batches in this process share with their caller. A batch can take minutes."""
+
+    stopped = False
+    finished = 0
+
+    def stop(self) -> None:
+        self.stopped = True
+
+
 def _run_batch(
-    job: Job, seed: np.random.SeedSequence, cell: int, batch: range, stop: Event | None
+    job: Job, seed: np.random.SeedSequence, cell: int, batch: range, threads: _Threads | None
 ) -> list[Outcome]:
     def check(*_: Any) -> None:
-        if stop and stop.is_set():
+        if threads and threads.stopped:
             raise Cancelled
 
     outcomes: list[Outcome] = []
@@ -66,6 +75,8 @@ def _run_batch(
                 outcomes.append(np.ravel(job(child(seed, cell, number))).tolist())
             except (DataError, ModelError) as error:
                 outcomes.append(str(error))
+            if threads:
+                threads.finished += 1
     return outcomes
 
 
@@ -134,11 +145,11 @@ def run(
             on_batch(collectors[cell].values[collectors[cell].kept])
 
     with ExitStack() as stack:
-        report, stop, most = stack.enter_context(task(label)), None, _MOST_PENDING
+        report, threads, most = stack.enter_context(task(label)), None, _MOST_PENDING
         if executor is None:
             # Kernels release the interpreter's lock, so threads use every core.
-            executor, stop = stack.enter_context(ThreadPoolExecutor(cores())), Event()
-            stack.callback(stop.set)
+            executor, threads = stack.enter_context(ThreadPoolExecutor(cores())), _Threads()
+            stack.callback(threads.stop)
             most = 2 * cores()
         stack.callback(lambda: [future.cancel() for future in pending])
         while done < replicates * len(jobs):
@@ -146,11 +157,11 @@ def run(
                 if store and (saved := store.load(*item)):
                     collect(*item, saved)
                 else:
-                    pending[executor.submit(_run_batch, jobs[item[0]], root, *item, stop)] = item
+                    pending[executor.submit(_run_batch, jobs[item[0]], root, *item, threads)] = item
             for future in wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
                 cell, batch = pending.pop(future)
                 if store:
                     store.save(cell, batch, future.result())
                 collect(cell, batch, future.result())
-            report(done / (replicates * len(jobs)))
+            report(max(done, threads.finished if threads else 0) / (replicates * len(jobs)))
     return [collector.result() for collector in collectors]
