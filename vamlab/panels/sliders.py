@@ -51,7 +51,7 @@ class Sliders(widgets.VBox):
         score = widgets.HBox(
             [self.fit_button, parts.styled(self._score, "fill")], layout={"align_items": "center"}
         )
-        super().__init__([self._box, score, self._maxima, self._notes])
+        super().__init__([self._box, parts.styled(score, "pinned"), self._maxima, self._notes])
         session.subscribe(self.draw)
 
     def held(self) -> dict[str, float]:
