@@ -10,6 +10,7 @@ from vamlab.inference import runner
 from vamlab.panels import status as status_module
 from vamlab.panels.number_box import NumberBox
 from vamlab.panels.status import TURN, Status
+from vamlab.plots.history import History
 from vamlab.progress import watch
 
 TWO_KINDS = vl.Model(pm={"oil": "BP", "overhaul": "BP"})
@@ -51,6 +52,20 @@ def test_a_plan_for_one_kind_of_pm_says_that_it_drops_the_other(two_kinds):
     assert planner._kind.value == "overhaul"
     assert "is the only PM" in planner.finding.value and "saves" not in planner.finding.value
     assert planner._tables["policies"].policy[0] == "current period, no other PM"
+
+
+def test_each_kind_of_pm_has_its_own_colour_in_both_plots(two_kinds):
+    history, table = History(two_kinds), vl.efficiencies(two_kinds)
+    table = table[table.system == history.name]
+    bars, lines = (
+        {it.legend: it for it in plot.layers.values() if it.legend}
+        for plot in (history.efficiencies(two_kinds), history.intensity(two_kinds))
+    )
+    assert bars["oil"].style["color"] != bars["overhaul"].style["color"]
+    for kind, rows in table.groupby("kind"):
+        assert bars[kind].columns["top"] == pytest.approx(rows.probability)
+        assert lines[kind].columns["x"] == pytest.approx(rows.time)
+        assert lines[kind].style["color"] == bars[kind].style["color"]
 
 
 def test_each_kind_of_pm_keeps_its_own_cost_and_period(two_kinds):

@@ -15,10 +15,10 @@ from vamlab.inference import curves
 from vamlab.inference.fitting import Fit, require_fit
 from vamlab.inference.resampling import Bootstrap
 from vamlab.models.engine import Path
+from vamlab.plots.bars import MOST_BARS, Series, add_bars, series_by_kind
 from vamlab.plots.labels import per_time_unit, shortened, time_unit
 from vamlab.plots.spec import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SERIES, Plot
 
-_MOST_BARS = 120
 _MOST_MARKS = 1500
 _MOST_PM_LINES = 80
 _POINTS = 400
@@ -51,6 +51,7 @@ class History:
         )
         rows, self.start, self.end = events._rows, events._starts[0], events._ends[0]
         self.failures, self.pms = rows.time[rows.type == CM], rows.time[rows.type == PM]
+        self._pm_series = series_by_kind(rows.kind[rows.type == PM], events.kinds)
         jumps = np.concatenate([rows.time, events._covariates.time])
         jumps = jumps[jumps <= self.end] if len(jumps) < _MOST_MARKS else jumps[:0]
         times = np.union1d(np.linspace(0, self.end, _POINTS), jumps)
@@ -114,15 +115,11 @@ class History:
                     **where,
                 )
         if marks and 0 < len(self.pms) <= _MOST_PM_LINES:
-            plot.add(
-                "pms",
-                "vspan",
-                "PM",
-                x=self._x(self.pms),
-                color=GREEN,
-                line_dash="dotted",
-                width=1.5,
-            )
+            for it in self._pm_series:
+                style = {"color": it.colour, "line_dash": "dotted", "width": 1.5}
+                plot.add(
+                    f"pms{it.suffix}", "vspan", it.label, x=self._x(self.pms[it.rows]), **style
+                )
         return plot
 
     def _curve(self, fit: Fit, field: str, plot: Plot, band: pd.DataFrame | None = None) -> Plot:
@@ -243,10 +240,12 @@ class History:
         table = table[table.type == type_]
         plot = self.frame(f"Did each {noun} help?", label, marks=False)
         plot.y_format = "0%"
-        plot.y_limits = (max(min(table.share.min(), 0), -2) if len(table) else 0, 1.05)
-        self._add_bars(plot, table.time.to_numpy(), table.share.to_numpy(), noun)
-        if "lower" in table and len(table) <= _MOST_BARS:
-            x = self._x(table.time.to_numpy())
+        plot.y_limits = (max(table.share.to_numpy().min(initial=0), -2) - 0.04, 1.05)
+        series = self._pm_series if len(self.pms) else [Series("", noun, GREEN, slice(None))]
+        times, shares = table.time.to_numpy(), table.share.to_numpy()
+        add_bars(plot, series, times, shares, self._x, self._when, self.end)
+        if "lower" in table and len(table) <= MOST_BARS:
+            x = self._x(times)
             plot.add(
                 "band",
                 "segment",
@@ -259,38 +258,6 @@ class History:
                 width=2,
             )
         return plot
-
-    def _add_bars(self, plot: Plot, times: Floats, shares: Floats, noun: str) -> None:
-        if len(times) > _MOST_BARS:
-            groups = np.array_split(np.arange(len(times)), _MOST_BARS)
-            times, shares = (
-                np.array([it[group].mean() for group in groups]) for it in (times, shares)
-            )
-            tips = [
-                f"{len(it)} near {self._when(at)}: {mean:.0%}"
-                for it, at, mean in zip(groups, times, shares)
-            ]
-            plot.title += ", averaged in groups"
-        else:
-            tips = [
-                f"{noun} {rank} at {self._when(at)}: {it:.1%}"
-                for rank, (at, it) in enumerate(zip(times, shares), 1)
-            ]
-        half = self.end * min(0.012, 0.25 / max(len(times), 1))
-        edges = {"left": self._x(times - half), "right": self._x(times + half)}
-        plot.add(
-            "bars", "quad", **edges, top=shares, bottom=np.zeros(len(times)), tip=tips, color=GREEN
-        )
-        # A bar of no height would be invisible.
-        plot.add(
-            "efficiency",
-            "scatter",
-            x=self._x(times),
-            y=shares,
-            size=7 if len(times) < 40 else 3,
-            color="#00573F",
-        )
-        plot.y_limits = (plot.y_limits[0] or 0) - 0.04, 1.05
 
 
 def efficiencies(fit: Fit, *, system: object = None, bootstrap: Bootstrap | None = None) -> Plot:
