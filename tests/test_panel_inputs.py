@@ -68,6 +68,17 @@ def test_each_kind_of_pm_has_its_own_colour_in_both_plots(two_kinds):
         assert lines[kind].style["color"] == bars[kind].style["color"]
 
 
+def test_grouped_bars_keep_a_steady_pace_and_leave_a_rare_kind_whole():
+    model = vl.Model(pm={"oil": "ARAinf", "overhaul": "ARAinf"})
+    truth = {"eta": 7, "beta": 2.5, "rho_oil": 0.1, "rho_overhaul": 0.9}
+    pm = [vl.policies.Periodic(2, kind="oil"), vl.policies.Periodic(11, kind="overhaul")]
+    fit = vl.fit(model, vl.simulate(model, truth, systems=1, until=360, pm=pm, seed=1))
+    layers = History(fit).efficiencies(fit).layers
+    oil, overhaul = (it.columns["left"] for it in layers.values() if it.legend)
+    assert len(overhaul) == 360 // 11 and len(oil) == 120
+    assert (oil < 180).sum() == pytest.approx(60, abs=1)
+
+
 def test_each_kind_of_pm_keeps_its_own_cost_and_period(two_kinds):
     planner = vl.panels.plan(two_kinds)
     with TURN:

@@ -44,14 +44,15 @@ def add_bars(
     to_words: Callable[[float], str],
     end: float,
 ) -> None:
-    """Draw the shares at their times. Where there are too many, neighbours are averaged."""
-    fraction = MOST_BARS / max(len(times), MOST_BARS)
+    """Draw the shares at their times. In a series with too many, neighbours are averaged."""
     half = end * min(0.012, 0.25 / np.clip(len(times), 1, MOST_BARS))
-    plot.title += ", averaged in groups" * (fraction < 1)
+    if any(len(times[it.rows]) > MOST_BARS for it in series):
+        plot.title += ", averaged in groups"
     for it in series:
         at, tops = times[it.rows], shares[it.rows]
-        if fraction < 1:
-            groups = np.array_split(np.arange(len(at)), max(round(fraction * len(at)), 1))
+        if len(at) > MOST_BARS:
+            # Larger groups are spread out: side by side, they would look like a change of pace.
+            groups = np.split(np.arange(len(at)), np.arange(1, MOST_BARS) * len(at) // MOST_BARS)
             at, tops = (np.array([values[rows].mean() for rows in groups]) for values in (at, tops))
             names = [f"{it.label} ×{len(rows)} near" for rows in groups]
         else:
