@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 import vamlab as vl
-from vamlab.inference import runner
-from vamlab.inference.resampling import Resampler
-from vamlab.models.streams import child
+from vamlab.engine.streams import child
+from vamlab.estimation import runner
+from vamlab.estimation.resampling import Resampler
 
 
 def coverage(title, truth, methods, datasets):

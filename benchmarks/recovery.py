@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 
 import vamlab as vl
-from vamlab.panels.model_menus import BASELINES, EFFECTS, TIMINGS
+from vamlab.panels.widgets.model_menus import BASELINES, EFFECTS, TIMINGS
 
 FAR_ABOVE = 20
 RANGES = {

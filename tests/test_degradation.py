@@ -156,7 +156,7 @@ def test_life_under_scenarios_matches_simulation():
     fit = degradation.fit(Chain(4, {0: ["z2"]}), SEALS)
     path = degradation.mean_paths(SEALS, 300).z2
     assert path.is_monotonic_increasing and path[144] == pytest.approx(
-        SEALS._covariates.values[SEALS._covariates.time == 144, 1].mean(), rel=0.1
+        SEALS.covariate_table.values[SEALS.covariate_table.time == 144, 1].mean(), rel=0.1
     )
     assert degradation.life(fit).mean < degradation.life(fit, scenario={"z2": 0}).mean
     data = degradation.simulate(

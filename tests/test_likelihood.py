@@ -16,7 +16,7 @@ from support import (
 )
 
 import vamlab as vl
-from vamlab.models import engine, vectormath
+from vamlab.engine import engine, numerics
 
 
 @pytest.mark.parametrize("case", reference("likelihoods"), ids=lambda case: str(case["model"]))
@@ -129,9 +129,9 @@ def test_dropping_branches_keeps_the_likelihood(p, monkeypatch):
 
 def test_vectorised_functions_match_numpy():
     for x in np.random.default_rng(0).uniform(-1, 1, 300) * np.geomspace(1e-12, 690, 300):
-        assert vectormath.exp(x) == pytest.approx(np.exp(x), rel=2e-15, abs=0)
-        assert vectormath.expm1(x) == pytest.approx(np.expm1(x), rel=2e-15, abs=0)
-        assert vectormath.log(np.exp(x)) == pytest.approx(np.log(np.exp(x)), rel=2e-15, abs=0)
+        assert numerics.exp(x) == pytest.approx(np.exp(x), rel=2e-15, abs=0)
+        assert numerics.expm1(x) == pytest.approx(np.expm1(x), rel=2e-15, abs=0)
+        assert numerics.log(np.exp(x)) == pytest.approx(np.log(np.exp(x)), rel=2e-15, abs=0)
 
 
 @pytest.mark.parametrize(

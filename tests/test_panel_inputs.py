@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 import vamlab as vl
-from vamlab.inference import runner
-from vamlab.panels import status as status_module
-from vamlab.panels.number_box import NumberBox
-from vamlab.panels.status import TURN, Status
+from vamlab.estimation import runner
+from vamlab.panels.widgets import status as status_module
+from vamlab.panels.widgets.number_box import NumberBox
+from vamlab.panels.widgets.status import TURN, Status
 from vamlab.plots.history import History
 from vamlab.progress import watch
 

@@ -11,9 +11,10 @@ from bokeh.models import Plot
 from support import ROOT, U2_MODEL, history, is_blank
 
 import vamlab as vl
-from vamlab.panels import exports, text
+from vamlab.panels import exports
 from vamlab.panels.session import first_state
-from vamlab.panels.status import TURN, Status
+from vamlab.panels.widgets import text
+from vamlab.panels.widgets.status import TURN, Status
 from vamlab.plots.labels import shortened
 from vamlab.progress import task
 

@@ -20,10 +20,13 @@ from vamlab.serving import warm_up
 
 # A module may import from its own layer and from earlier ones.
 LAYERS = [
-    "errors compiled progress files",
+    "errors compiled progress files results",
     "data datasets",
-    "models laws policies",
-    "inference",
+    "model laws policies",
+    "engine",
+    "simulation",
+    "estimation",
+    "diagnostics forecast",
     "saving planning",
     "degradation",
     "studies",

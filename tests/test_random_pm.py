@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 from support import U2_MODEL, simulated, typical_params
 
 import vamlab as vl
-from vamlab.models.variants import scaled_e1
+from vamlab.engine.variants import scaled_e1
 
 RISKS = [
     vl.Model("BP", "BP", pm_risk=it) for it in ("independent", "proportional", "langseth-lindqvist")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import PUBLIC, U2_LOGLIK, U2_MODEL, public_file
 
 import vamlab as vl
-from vamlab.data import limits
+from vamlab.data.reading import limits
 
 U2 = [(int(time), kind) for _, time, kind, _ in vl.datasets.load("edf_u2").to_frame().values]
 FRENCH = {"CM": "MC", "PM": "MP", "START": "c", "END": "T"}

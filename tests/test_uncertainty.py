@@ -11,8 +11,8 @@ from scipy import optimize, stats
 from support import MODELS, U2_MODEL, history, simulated, typical_params
 
 import vamlab as vl
-from vamlab.inference.resampling import Resampler
-from vamlab.inference.uniformity import distribution_statistics, shuffle_statistics
+from vamlab.diagnostics.uniformity import distribution_statistics, shuffle_statistics
+from vamlab.estimation.resampling import Resampler
 
 U2_FIT = vl.fit(U2_MODEL, vl.datasets.load("edf_u2"))
 ARA = vl.Model("ARAinf")
@@ -198,8 +198,7 @@ def test_resampled_logs_start_where_the_record_does(pm):
     design = Resampler(fit)
     logs = [design.draw(np.random.SeedSequence(seed)) for seed in range(400)]
     surplus = [
-        log.n_failures - vl.expected_failures(replace(fit, events=log), log._ends)[0]
-        for log in logs
+        log.n_failures - vl.expected_failures(replace(fit, events=log), log.ends)[0] for log in logs
     ]
     assert abs(np.mean(surplus)) < 3.5 * np.std(surplus) / 20
 

@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from vamlab import datasets, laws, policies
 from vamlab.data.events import Events
-from vamlab.data.reading import read_events
+from vamlab.data.reading.reader import read_events
+from vamlab.diagnostics.comparison import compare
+from vamlab.diagnostics.findings import findings
+from vamlab.diagnostics.goodness import goodness_of_fit
+from vamlab.diagnostics.trends import mcf, trend_tests
+from vamlab.engine.engine import loglik
 from vamlab.errors import DataError, ModelError
-from vamlab.inference.comparison import compare
-from vamlab.inference.curves import (
+from vamlab.estimation.curves import (
     efficiencies,
     expected_failures,
     intensity,
@@ -20,22 +24,18 @@ from vamlab.inference.curves import (
     residuals,
     virtual_age,
 )
-from vamlab.inference.findings import findings
-from vamlab.inference.fitting import Fit, fit
-from vamlab.inference.forecasting import forecast
-from vamlab.inference.goodness import goodness_of_fit
-from vamlab.inference.intervals import confint
-from vamlab.inference.profiles import profile
-from vamlab.inference.resampling import bootstrap
-from vamlab.inference.trends import mcf, trend_tests
-from vamlab.models.engine import loglik
-from vamlab.models.model import Model
-from vamlab.models.simulation import simulate
+from vamlab.estimation.fitting import Fit, fit
+from vamlab.estimation.intervals import confint
+from vamlab.estimation.profiles import profile
+from vamlab.estimation.resampling import bootstrap
+from vamlab.forecast import forecast
+from vamlab.model.model import Model
 from vamlab.saving import load, save
+from vamlab.simulation import simulate
 
 if TYPE_CHECKING:
     from vamlab import degradation, panels, planning, plots, studies
-    from vamlab.models.brown_proschan import BrownProschan
+    from vamlab.model.brown_proschan import BrownProschan
     from vamlab.panels import explore
 
 __version__ = "0.1.0"
@@ -82,7 +82,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Bokeh, ipywidgets and SciPy take seconds to import, so what needs them loads on first use.
-    homes = {"explore": "panels", "BrownProschan": "models.brown_proschan"}
+    homes = {"explore": "panels", "BrownProschan": "model.brown_proschan"}
     if name in homes:
         return getattr(import_module(f"vamlab.{homes[name]}"), name)
     if name in __all__:

@@ -15,7 +15,7 @@ from typing import Any
 
 import vamlab as vl
 from vamlab import saving, serving
-from vamlab.data.sources import read_content
+from vamlab.data.reading.sources import read_content
 
 _READER_OPTIONS = (
     "covariates columns types origin end unit gaps merge_repeats skip_unreadable sheet dayfirst "
@@ -226,7 +226,7 @@ def _serve(argv: Sequence[str]) -> None:
     if arguments.file:
         options = _reader_options(arguments)
         opened = _open(arguments.file, options)
-        if isinstance(opened, vl.Events) and not (opened.n_failures and opened._ends.any()):
+        if isinstance(opened, vl.Events) and not (opened.n_failures and opened.ends.any()):
             vl.fit(vl.Model(pm="ABAO"), opened)  # raises the error that explains it
         path = str(Path(arguments.file).resolve())
         launch = {"path": path, "options": options, "analysis": isinstance(opened, vl.Fit)}

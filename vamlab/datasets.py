@@ -5,7 +5,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from vamlab.data.events import Events
-from vamlab.data.reading import read_events
+from vamlab.data.reading.reader import read_events
 from vamlab.errors import DataError, listing
 
 __all__ = ["load", "names"]

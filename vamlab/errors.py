@@ -1,4 +1,4 @@
-"""The errors vamlab raises for input it cannot use."""
+"""Notes, and the errors vamlab raises for input it cannot use."""
 
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -9,11 +9,46 @@ import numpy as np
 Kind = TypeVar("Kind")
 
 
-class DataError(ValueError):
+class Message(str):
+    """A note, or the text of an error. It is a string, with a `code` and `fields` for programs.
+
+    `fact` names no Python option. `remedy` does, and `options` lists those that it names, so that a
+    panel can point to its controls and the command line to its flags.
+    """
+
+    code: str
+    fact: str
+    remedy: str
+    options: tuple[str, ...]
+    fields: dict[str, Any]
+
+    def __new__(
+        cls, fact: str, code: str = "", remedy: str = "", options: Iterable[str] = (), **fields: Any
+    ) -> "Message":
+        self = super().__new__(cls, f"{fact} {remedy}" if remedy else fact)
+        vars(self).update(code=code, fact=fact, remedy=remedy, options=(*options,), fields=fields)
+        return self
+
+    def prefixed(self, text: str) -> "Message":
+        """The same message, opening with `text`."""
+        return Message(text + self.fact, self.code, self.remedy, self.options, **self.fields)
+
+
+class Refusal(ValueError):
+    """Takes a `Message`, or the arguments of one."""
+
+    def __init__(self, fact: Any = "", code: str = "", *more: Any, **fields: Any) -> None:
+        if not isinstance(fact, Message):
+            fact = Message(str(fact), code or type(self).__name__, *more, **fields)
+        super().__init__(fact)
+        self.message, self.code, self.fields = fact, fact.code, fact.fields
+
+
+class DataError(Refusal):
     """The data cannot be read or used. The message names the cause and the remedy."""
 
 
-class ModelError(ValueError):
+class ModelError(Refusal):
     """The model, a parameter or an option is impossible. The message says what is allowed."""
 
 

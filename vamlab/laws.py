@@ -33,7 +33,7 @@ class Law:
         """Return times and values, a row per step and a column per system."""
         raise NotImplementedError
 
-    def _table(
+    def table(
         self, name: str, seed: np.random.SeedSequence, systems: int, steps: int
     ) -> tuple[Covariates, float]:
         """Return the paths, and the time up to which they are all known."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Floats, Ints
+from vamlab.engine import simulator
 from vamlab.errors import (
     ModelError,
     listing,
@@ -22,8 +23,7 @@ from vamlab.errors import (
     require_positive,
     require_probability,
 )
-from vamlab.models import histories
-from vamlab.models.layout import Layout
+from vamlab.model.layout import Layout
 
 __all__ = ["AtAge", "AtDates", "AtIntensity", "AtProbability", "Periodic"]
 
@@ -49,7 +49,7 @@ class Periodic(_Policy):
     def _trigger(self) -> tuple[int, float, float]:
         period = require_positive("period", self.period)
         first = period if self.first is None else require_number("first", self.first, 0)
-        return histories.PERIODIC, period, first
+        return simulator.PERIODIC, period, first
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class AtAge(_Policy):
     age: float
 
     def _trigger(self) -> tuple[int, float, float]:
-        return histories.AT_AGE, require_positive("age", self.age), 0.0
+        return simulator.AT_AGE, require_positive("age", self.age), 0.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class AtIntensity(_Policy):
     intensity: float
 
     def _trigger(self) -> tuple[int, float, float]:
-        return histories.AT_INTENSITY, require_positive("intensity", self.intensity), 0.0
+        return simulator.AT_INTENSITY, require_positive("intensity", self.intensity), 0.0
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class AtProbability(_Policy):
 
     def _trigger(self) -> tuple[int, float, float]:
         level = -math.log1p(-require_probability("probability", self.probability))
-        return histories.AT_EXPOSURE, level, 0.0
+        return simulator.AT_EXPOSURE, level, 0.0
 
 
 Policy = float | _Policy | Sequence[_Policy] | None

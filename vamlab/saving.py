@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from vamlab.data.assemble import assemble
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import SECONDS_PER_UNIT, TYPES, Events, Rows
-from vamlab.data.sources import read_content
+from vamlab.data.reading.assemble import assemble
+from vamlab.data.reading.sources import read_content
+from vamlab.engine.engine import Engine
 from vamlab.errors import DataError, require_instance
+from vamlab.estimation.fitting import Constraints, Fit
+from vamlab.estimation.search import Peak
 from vamlab.files import write_atomically
-from vamlab.inference.fitting import Constraints, Fit
-from vamlab.inference.search import Peak
-from vamlab.models.engine import Engine
-from vamlab.models.layout import Layout, role
-from vamlab.models.model import Model
+from vamlab.model.layout import Layout, role
+from vamlab.model.model import Model
 
 FORMAT, VERSION = "vamlab-analysis", 1
 
@@ -43,13 +43,13 @@ def _dump_theta(layout: Layout, theta: Any) -> dict[str, float]:
 
 
 def _dump_events(events: Events) -> dict[str, Any]:
-    rows, table = events._rows, events._covariates
+    rows, table = events.rows, events.covariate_table
     return {
         "description": events.description,
         "unit": events.unit,
         "systems": events.systems,
         "kinds": events.kinds,
-        "origins": None if events._origins is None else events._origins.tolist(),
+        "origins": None if events.origins is None else events.origins.tolist(),
         "system": rows.system.tolist(),
         "time": rows.time.tolist(),
         "type": np.array(TYPES)[rows.type].tolist(),
@@ -66,21 +66,21 @@ def _dump_events(events: Events) -> dict[str, Any]:
 def dumps(fit: Fit) -> bytes:
     """The contents of the file for a fit."""
     require_instance(fit, Fit, "an analysis holds a fit from vamlab.fit, and no other result")
-    layout, model, constraints = fit._layout, fit.model, fit._constraints
+    layout, model, constraints = fit.layout, fit.model, fit.constraints
     described = {**vars(model), "pm": dict(model.pm) if isinstance(model.pm, Mapping) else model.pm}
     document = {
         "format": FORMAT,
         "version": VERSION,
         "model": described,
-        "params": _dump_theta(layout, fit._theta),
-        "estimated": fit._free,
+        "params": _dump_theta(layout, fit.theta),
+        "estimated": fit.free,
         "fixed": {_stored_name(name): value for name, value in constraints.fixed.items()},
         "bounds": {
             _stored_name(name): [end if math.isfinite(end) else None for end in pair]
             for name, pair in constraints.ranges.items()
         },
-        "maxima": [_dump_theta(layout, peak.theta) for peak in fit._peaks],
-        "unbounded": fit._unbounded,
+        "maxima": [_dump_theta(layout, peak.theta) for peak in fit.peaks],
+        "unbounded": fit.unbounded,
         "events": _dump_events(fit.events),
     }
     lines = (
@@ -153,8 +153,8 @@ def _load_events(stored: dict[str, Any]) -> Events:
     )
     return replace(
         assemble(systems, kinds, rows, np.arange(1, len(rows.time) + 1)),
-        _covariates=_load_covariates(stored["covariates"], len(systems)),
-        _origins=origins,
+        covariate_table=_load_covariates(stored["covariates"], len(systems)),
+        origins=origins,
         unit=stored["unit"] and str(stored["unit"]),
         description=str(stored["description"]),
     )

@@ -48,65 +48,65 @@ class Events:
     """Failures and maintenances of one or more systems. Get one from `read_events`."""
 
     systems: tuple[str, ...]
-    _rows: Rows
+    rows: Rows
     kinds: tuple[str, ...] = ()
-    _covariates: Covariates = field(default_factory=Covariates)
+    covariate_table: Covariates = field(default_factory=Covariates)
     # For a log kept by date: when each system was new, in seconds since 1970.
-    _origins: Floats | None = None
+    origins: Floats | None = None
     unit: str | None = None
     description: str = ""
     report: ReadReport | None = None
 
     def __post_init__(self) -> None:
-        for column in self._rows:
+        for column in self.rows:
             column.flags.writeable = False
 
     @property
     def covariates(self) -> tuple[str, ...]:
         """The names of the covariates; a text covariate appears as its indicator columns."""
-        return self._covariates.names
+        return self.covariate_table.names
 
     @cached_property
     def n_failures(self) -> int:
         """The number of CM rows."""
-        return int(np.count_nonzero(self._rows.type == CM))
+        return int(np.count_nonzero(self.rows.type == CM))
 
     @cached_property
     def n_pms(self) -> int:
         """The number of PM rows."""
-        return int(np.count_nonzero(self._rows.type == PM))
+        return int(np.count_nonzero(self.rows.type == PM))
 
     @cached_property
-    def _offsets(self) -> Ints:
-        return self._rows.system.searchsorted(np.arange(len(self.systems) + 1))
+    def offsets(self) -> Ints:
+        return self.rows.system.searchsorted(np.arange(len(self.systems) + 1))
 
     @cached_property
-    def _starts(self) -> Floats:
+    def starts(self) -> Floats:
         starts = np.zeros(len(self.systems))
-        marked = self._rows.type == START
-        starts[self._rows.system[marked]] = self._rows.time[marked]
+        marked = self.rows.type == START
+        starts[self.rows.system[marked]] = self.rows.time[marked]
         return starts
 
     @cached_property
-    def _ends(self) -> Floats:
-        return self._rows.time[self._offsets[1:] - 1]
+    def ends(self) -> Floats:
+        return self.rows.time[self.offsets[1:] - 1]
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per event: system, time, type, kind, and date if the log had dates."""
-        return self._frame(self._rows)
+        return self.frame_of(self.rows)
 
     def covariate_frame(self) -> pd.DataFrame:
         """Return the covariates: a row per system and time from which its values hold."""
-        table = self._covariates
-        keys = pd.DataFrame({"system": self._names(table.system), "time": table.time})
+        table = self.covariate_table
+        keys = pd.DataFrame({"system": self.names_of(table.system), "time": table.time})
         return pd.concat([keys, pd.DataFrame(table.values, columns=list(table.names))], axis=1)
 
     def summary(self) -> pd.DataFrame:
         """Return a row per system: start and end of its record, failures and PMs."""
-        rows, size = self._rows, len(self.systems)
+        rows, size = self.rows, len(self.systems)
         columns = {
-            "start": self._starts,
-            "end": self._ends,
+            "start": self.starts,
+            "end": self.ends,
             "failures": np.bincount(rows.system[rows.type == CM], minlength=size),
             "pms": np.bincount(rows.system[rows.type == PM], minlength=size),
         }
@@ -116,9 +116,9 @@ class Events:
         """Return the events of the named systems only."""
         if not systems:
             raise DataError(f"Name at least one system to select: {listing(self.systems)}.")
-        chosen = np.unique([self._index(system) for system in systems])
-        offsets = self._offsets
-        rows = self._rows.take(
+        chosen = np.unique([self.index_of(system) for system in systems])
+        offsets = self.offsets
+        rows = self.rows.take(
             np.concatenate(
                 [np.arange(offsets[index], offsets[index + 1]) for index in chosen.tolist()]
             )
@@ -126,35 +126,35 @@ class Events:
         return replace(
             self,
             systems=tuple(self.systems[index] for index in chosen),
-            _rows=rows._replace(system=chosen.searchsorted(rows.system)),
-            _covariates=self._covariates.of_systems(chosen),
-            _origins=None if self._origins is None else self._origins[chosen],
+            rows=rows._replace(system=chosen.searchsorted(rows.system)),
+            covariate_table=self.covariate_table.of_systems(chosen),
+            origins=None if self.origins is None else self.origins[chosen],
             report=None,
         )
 
     def new_at_start(self) -> Events:
         """Pretend each system was new when recording began: drop earlier PMs, restart the clock."""
-        starts, rows = self._starts, self._rows
+        starts, rows = self.starts, self.rows
         if not starts.any():
             return self
         ages = rows.time - starts[rows.system]
         kept = (ages >= 0) & (rows.type != START)
         # A system with nothing after its START stays in the fleet, observed for no time.
-        last = self._offsets[1:] - 1
+        last = self.offsets[1:] - 1
         types = rows.type.copy()
         types[last[~kept[last]]] = END
         kept[last] = True
-        origins = self._origins
+        origins = self.origins
         return replace(
             self,
-            _rows=Rows(rows.system, ages, types, rows.kind).take(kept),
-            _covariates=self._covariates.shifted(starts),
-            _origins=None if origins is None else origins + starts * self._unit_seconds,
+            rows=Rows(rows.system, ages, types, rows.kind).take(kept),
+            covariate_table=self.covariate_table.shifted(starts),
+            origins=None if origins is None else origins + starts * self.unit_seconds,
         )
 
-    def _usual_period(self, kind: str | None = None, inspections: bool = False) -> float | None:
+    def usual_period(self, kind: str | None = None, inspections: bool = False) -> float | None:
         """The median time between PMs, of one kind or of any; None if there are none."""
-        pms = self._rows.take(np.isin(self._rows.type, (PM, INSPECTION) if inspections else PM))
+        pms = self.rows.take(np.isin(self.rows.type, (PM, INSPECTION) if inspections else PM))
         if kind is not None:
             pms = pms.take(pms.kind == (self.kinds.index(kind) if kind in self.kinds else -2))
         gaps = np.diff(pms.time)[np.diff(pms.system) == 0]
@@ -162,29 +162,29 @@ class Events:
         return float(np.median(gaps)) if len(gaps) else None
 
     @property
-    def _unit_seconds(self) -> float:
+    def unit_seconds(self) -> float:
         return SECONDS_PER_UNIT[self.unit or "days"]
 
-    def _dates(self, system: Any, time: Any) -> Any:
-        assert self._origins is not None
-        seconds = self._origins[system] + np.asarray(time) * self._unit_seconds
+    def dates_of(self, system: Any, time: Any) -> Any:
+        assert self.origins is not None
+        seconds = self.origins[system] + np.asarray(time) * self.unit_seconds
         return np.round(seconds * 1000).astype("datetime64[ms]")
 
-    def _names(self, system: Ints) -> Any:
+    def names_of(self, system: Ints) -> Any:
         return np.array(self.systems, dtype=object)[system]
 
-    def _frame(self, rows: Rows) -> pd.DataFrame:
+    def frame_of(self, rows: Rows) -> pd.DataFrame:
         columns = {
-            "system": self._names(rows.system),
+            "system": self.names_of(rows.system),
             "time": rows.time,
             "type": np.array(TYPES, dtype=object)[rows.type],
             "kind": np.array([*self.kinds, None], dtype=object)[rows.kind],
         }
-        if self._origins is not None:
-            columns["date"] = self._dates(rows.system, rows.time)
+        if self.origins is not None:
+            columns["date"] = self.dates_of(rows.system, rows.time)
         return pd.DataFrame(columns)
 
-    def _index(self, system: object) -> int:
+    def index_of(self, system: object) -> int:
         if system is None and len(self.systems) == 1:
             return 0
         try:
@@ -193,19 +193,19 @@ class Events:
             cause = "There are several systems" if system is None else f"No system is {system!r}"
             raise DataError(f"{cause}. Choose system= from: {listing(self.systems)}.") from None
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         counts = [(len(self.systems), "system"), (self.n_failures, "failure"), (self.n_pms, "PM")]
         return ", ".join(counted(*count) for count in counts)
 
     def __len__(self) -> int:
-        return len(self._rows.time)
+        return len(self.rows.time)
 
     def __repr__(self) -> str:
-        return f"<Events: {self._headline()}>"
+        return f"<Events: {self.headline()}>"
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(max_rows=10)
-        return f"<p><b>{self._headline()}.</b> {escape(self.description)}</p>{table}"
+        return f"<p><b>{self.headline()}.</b> {escape(self.description)}</p>{table}"
 
 
 def require_events(value: object) -> Events:

@@ -49,34 +49,34 @@ class Chain:
         object.__setattr__(self, "covariates", MappingProxyType(dict(sorted(tidied.items()))))
 
     @property
-    def _slopes(self) -> list[tuple[int, str]]:
+    def slopes(self) -> list[tuple[int, str]]:
         return [
             (transition, name) for transition, names in self.covariates.items() for name in names
         ]
 
     @property
-    def _names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for _, name in self._slopes))
+    def covariate_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for _, name in self.slopes))
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters: intercept_0, ..., then slope_0_z2 and so on."""
         intercepts = (f"intercept_{transition}" for transition in range(self.states - 1))
-        return *intercepts, *(f"slope_{transition}_{name}" for transition, name in self._slopes)
+        return *intercepts, *(f"slope_{transition}_{name}" for transition, name in self.slopes)
 
     def _cells(self, names: Sequence[str]) -> tuple[list[int], list[int]]:
         """Where the parameters stand in a matrix with a row per transition, intercepts first."""
         cells = [(i, 0) for i in range(self.states - 1)] + [
-            (i, 1 + names.index(it)) for i, it in self._slopes
+            (i, 1 + names.index(it)) for i, it in self.slopes
         ]
         return [row for row, _ in cells], [column for _, column in cells]
 
-    def _coefficients(self, params: Mapping[str, float]) -> Floats:
+    def coefficients(self, params: Mapping[str, float]) -> Floats:
         given = dict(params)
         if given.keys() != set(self.parameters):
             raise ModelError(f"Give exactly these parameters: {listing(self.parameters, 40)}.")
-        matrix = np.zeros((self.states - 1, 1 + len(self._names)))
-        matrix[self._cells(self._names)] = [
+        matrix = np.zeros((self.states - 1, 1 + len(self.covariate_names)))
+        matrix[self._cells(self.covariate_names)] = [
             require_number(name, given[name]) for name in self.parameters
         ]
         return matrix

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from vamlab.compiled import Floats, Ints
-from vamlab.data.assemble import refuse
 from vamlab.data.covariates import Covariates
+from vamlab.data.reading.assemble import refuse
 from vamlab.degradation import passes
 from vamlab.degradation.chain import CUMULATIVE, LINKS, Chain
 from vamlab.degradation.inspections import STILL_WORKING, Inspections
@@ -49,7 +49,7 @@ class Design:
         (before, was), failed = data._previous, like.states - 1
         more = "Give the Chain more states, or correct the row."
         refuse(
-            data._state > failed,
+            data.state > failed,
             data._lines,
             f"The state is beyond the failed state, {failed},",
             more,
@@ -62,14 +62,14 @@ class Design:
         sizes = data._time - before
         starts = sizes.cumsum() - sizes
         step = np.arange(sizes.sum()) + np.repeat(before - starts, sizes)
-        values = step_values(data._covariates, names, np.repeat(data._system, sizes), step)
+        values = step_values(data.covariate_table, names, np.repeat(data._system, sizes), step)
         opens = step % passes.LONGEST_RUN == 0
         opens[1:] |= (values[1:] != values[:-1]).any(axis=1)
         opens[starts[sizes > 0]] = True
         runs = np.flatnonzero(opens)
         self.lengths = np.diff(runs, append=len(step))
         self.intervals = np.column_stack(
-            [was, data._state, runs.searchsorted(starts), runs.searchsorted(starts + sizes)]
+            [was, data.state, runs.searchsorted(starts), runs.searchsorted(starts + sizes)]
         )
         self.longest, self.steps = int(sizes.max()), len(step)
 
@@ -82,8 +82,8 @@ class Design:
         self.matrix = np.column_stack(
             [np.ones(len(runs)), (values[runs] - self.centre) / self.scale]
         )
-        self.passed = np.array([((was <= i) & (data._state > i)).sum() for i in range(failed)])
-        self.inspected = np.count_nonzero(data._state != STILL_WORKING)
+        self.passed = np.array([((was <= i) & (data.state > i)).sum() for i in range(failed)])
+        self.inspected = np.count_nonzero(data.state != STILL_WORKING)
 
     def standardised(self, coefficients: Floats) -> Floats:
         slopes = coefficients[:, 1:]

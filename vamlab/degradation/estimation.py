@@ -13,12 +13,12 @@ from vamlab.compiled import Floats
 from vamlab.degradation.chain import LINKS, Chain
 from vamlab.degradation.design import Design
 from vamlab.degradation.inspections import Inspections
+from vamlab.engine.streams import Seed
 from vamlab.errors import DataError, require_choice, require_instance
-from vamlab.inference import runner
-from vamlab.inference.fitting import result_html
-from vamlab.inference.intervals import critical_value
-from vamlab.inference.resampling import percentiles
-from vamlab.models.streams import Seed
+from vamlab.estimation import runner
+from vamlab.estimation.fitting import result_html
+from vamlab.estimation.intervals import critical_value
+from vamlab.estimation.resampling import percentiles
 from vamlab.progress import task
 
 _MOST_JACKKNIFE_GROUPS = 300
@@ -31,11 +31,11 @@ class ChainFit:
     chain: Chain
     data: Inspections
     loglik: float
-    _design: Design
+    design: Design
     _standardised: Floats
 
     def _values(self, standardised: Floats) -> Floats:
-        return self._design.original(standardised)[self.chain._cells(self._design.names)]
+        return self.design.original(standardised)[self.chain._cells(self.design.names)]
 
     @property
     def params(self) -> pd.Series:
@@ -50,7 +50,7 @@ class ChainFit:
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the estimates, in sentences."""
-        design, notes = self._design, []
+        design, notes = self.design, []
         for i, row in enumerate(self._standardised):
             chances = LINKS[self.chain.link][0](design.matrix @ row)
             if not design.passed[i]:
@@ -66,30 +66,30 @@ class ChainFit:
                 notes.append(
                     f"The covariates all but decide transition {i}, so its slopes are unreliable."
                 )
-        for (i, name), value in zip(self.chain._slopes, self.params.iloc[self.chain.states - 1 :]):
+        for (i, name), value in zip(self.chain.slopes, self.params.iloc[self.chain.states - 1 :]):
             if design.constant[design.names.index(name)]:
                 notes.append(f"slope_{i}_{name} cannot be identified: the covariate is constant.")
             elif value == 0 and design.passed[i]:
                 notes.append(f"slope_{i}_{name} is on its bound, 0, and does not count in the AIC.")
         return notes
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         return (
-            f"Chain ({self.chain}) on {self.data._headline()}: log-likelihood {self.loglik:.3f}, "
+            f"Chain ({self.chain}) on {self.data.headline()}: log-likelihood {self.loglik:.3f}, "
             f"AIC {self.aic:.2f}"
         )
 
     def __repr__(self) -> str:
         return "\n".join(
             [
-                self._headline(),
+                self.headline(),
                 self.params.round(4).to_string(),
                 *(f"Note: {it}" for it in self.notes),
             ]
         )
 
     def _repr_html_(self) -> str:
-        return result_html(self._headline(), self.params.to_frame(), self.notes)
+        return result_html(self.headline(), self.params.to_frame(), self.notes)
 
 
 def count_parameters(standardised: Floats) -> int:
@@ -113,13 +113,13 @@ def fit_plain(design: Design) -> tuple[float, Floats]:
 
 def loglik(chain: Chain, data: Inspections, params: Mapping[str, float]) -> float:
     """Return the log-likelihood of the inspections under the given parameters."""
-    design = Design(data, chain, getattr(chain, "_names", ()))
-    return design.evaluate(design.standardised(chain._coefficients(params)))[0]
+    design = Design(data, chain, getattr(chain, "covariate_names", ()))
+    return design.evaluate(design.standardised(chain.coefficients(params)))[0]
 
 
 def fit(chain: Chain, data: Inspections) -> ChainFit:
     """Fit by maximum likelihood, starting from the fit without covariates."""
-    design = Design(data, chain, getattr(chain, "_names", ()))
+    design = Design(data, chain, getattr(chain, "covariate_names", ()))
     value, found = fit_plain(design)
     if chain.covariates:
         value, found = design.maximise(chain, found)
@@ -128,7 +128,7 @@ def fit(chain: Chain, data: Inspections) -> ChainFit:
 
 def _wald_errors(found: ChainFit) -> Floats:
     """A slope at 0 is left out of the others' errors; its own is that of the full information."""
-    design, cells = found._design, list(zip(*found.chain._cells(found._design.names)))
+    design, cells = found.design, list(zip(*found.chain._cells(found.design.names)))
     columns, jacobian = [], []
     for cell in cells:
         nudge = np.zeros(found._standardised.shape)
@@ -158,14 +158,14 @@ class _Refit:
 
     def weighted(self, counts: Floats) -> Floats:
         found = self.found
-        return found._values(found._design.maximise(found.chain, found._standardised, counts)[1])
+        return found._values(found.design.maximise(found.chain, found._standardised, counts)[1])
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
         counts = np.bincount(
             np.random.default_rng(seed).integers(self.size, size=self.size), minlength=self.size
         )
         data = self.found.data
-        if data._state[counts[data._system] > 0].max() < data._state.max():
+        if data.state[counts[data._system] > 0].max() < data.state.max():
             raise DataError("The sample has no unit in the worst state observed.")
         return self.weighted(counts.astype(float))
 

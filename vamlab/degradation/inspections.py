@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Ints
-from vamlab.data import values
-from vamlab.data.assemble import encode, refuse
-from vamlab.data.covariate_tables import join_distinct, read_covariates, spare_covariates
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import END
-from vamlab.data.reading import read_systems
+from vamlab.data.reading import values
+from vamlab.data.reading.assemble import encode, refuse
+from vamlab.data.reading.covariate_tables import join_distinct, read_covariates, spare_covariates
+from vamlab.data.reading.reader import read_systems
+from vamlab.data.reading.sources import load_grid
+from vamlab.data.reading.tables import Columns, Table
+from vamlab.data.reading.vocabulary import TYPE_WORDS, plain
 from vamlab.data.report import ReadReport
-from vamlab.data.sources import load_grid
-from vamlab.data.tables import Columns, Table
-from vamlab.data.vocabulary import TYPE_WORDS, plain
 from vamlab.datasets import bundled_file
 from vamlab.errors import DataError, counted
 
@@ -35,23 +35,23 @@ class Inspections:
     systems: tuple[str, ...]
     _system: Ints
     _time: Ints
-    _state: Ints
+    state: Ints
     _lines: Ints
-    _covariates: Covariates = field(default_factory=Covariates)
+    covariate_table: Covariates = field(default_factory=Covariates)
     description: str = ""
     report: ReadReport | None = None
 
     @property
     def covariates(self) -> tuple[str, ...]:
         """The names of the covariates."""
-        return self._covariates.names
+        return self.covariate_table.names
 
     @cached_property
     def _previous(self) -> tuple[Ints, Ints]:
         """The time and state before each row: those of the last inspection, or of a new unit."""
         follows = np.diff(self._system, prepend=-1) == 0
         return np.where(follows, np.roll(self._time, 1), 0), np.where(
-            follows, np.roll(self._state, 1), 0
+            follows, np.roll(self.state, 1), 0
         )
 
     @property
@@ -60,14 +60,14 @@ class Inspections:
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per inspection: system, time, and state or "END"."""
-        state = np.where(self._state == STILL_WORKING, "END", self._state.astype(object))
+        state = np.where(self.state == STILL_WORKING, "END", self.state.astype(object))
         names = np.array(self.systems, dtype=object)[self._system]
         return pd.DataFrame({"system": names, "time": self._time, "state": state})
 
     def __repr__(self) -> str:
-        return f"<Inspections: {self._headline()}>"
+        return f"<Inspections: {self.headline()}>"
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         return f"{counted(len(self.systems), 'unit')}, {counted(len(self._time), 'row')}"
 
 
@@ -85,7 +85,7 @@ def _read_states(table: Table) -> Ints:
 
 
 def _check_histories(data: Inspections) -> None:
-    (before, was), time, state = data._previous, data._time, data._state
+    (before, was), time, state = data._previous, data._time, data.state
 
     def check(bad: Any, cause: str, remedy: str) -> None:
         refuse(bad, data._lines, cause, remedy)

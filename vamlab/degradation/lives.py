@@ -97,12 +97,12 @@ def life(
         chain = chain.chain
     if not isinstance(chain, Chain) or params is None:
         raise ModelError("Give a fit, or a Chain and its parameters.")
-    return life_along(chain, params, Paths(chain._names, data, scenario), steps)
+    return life_along(chain, params, Paths(chain.covariate_names, data, scenario), steps)
 
 
 def life_along(chain: Chain, params: Mapping[str, float], paths: Paths, steps: int | None) -> Life:
     """`life`, for paths already prepared."""
-    coefficients = chain._coefficients(params)
+    coefficients = chain.coefficients(params)
     least = 0 if steps is None else require_count("steps", steps)
     found, means, medians = _until_failed(
         np.eye(chain.states)[0],
@@ -131,12 +131,15 @@ def remaining_life(
     """
     require_instance(fit, ChainFit, "get one from vamlab.degradation.fit")
     chain, data, rows = fit.chain, fit.data, {}
-    coefficients, paths = chain._coefficients(fit.params), Paths(chain._names, data, scenario)
+    coefficients, paths = (
+        chain.coefficients(fit.params),
+        Paths(chain.covariate_names, data, scenario),
+    )
     least, (before, was) = 0 if within is None else require_count("within", within), data._previous
 
     def chances(unit: int, now: int, first: int, count: int) -> Floats:
         def history(name: str) -> Floats:
-            return data._covariates.of_systems(np.array([unit])).at(
+            return data.covariate_table.of_systems(np.array([unit])).at(
                 [name], np.zeros(now + 1), np.arange(now + 1.0)
             )[:, 0]
 
@@ -147,7 +150,7 @@ def remaining_life(
     with task("Remaining lives") as report:
         for unit, last in enumerate(data._last.tolist()):
             report(unit / len(data.systems))
-            now, state = data._time[last], data._state[last]
+            now, state = data._time[last], data.state[last]
             seen_at, seen = (before[last], was[last]) if state == STILL_WORKING else (now, state)
             if seen == chain.states - 1:
                 continue

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Ints
-from vamlab.data.covariate_tables import read_covariates
 from vamlab.data.covariates import Covariates
+from vamlab.data.reading.covariate_tables import read_covariates
 from vamlab.degradation.chain import Chain
 from vamlab.degradation.design import step_values
 from vamlab.degradation.inspections import STILL_WORKING, Inspections
+from vamlab.engine.streams import Seed, sequence
 from vamlab.errors import ModelError, require_count, require_instance, require_number
-from vamlab.models.simulation import numbered
-from vamlab.models.streams import Seed, sequence
+from vamlab.simulation import numbered
 
 _MOST_CELLS = 30_000_000
 
@@ -46,7 +46,7 @@ def simulate(
     default that is the last state before failure. `covariates` is as for `read_inspections`.
     """
     require_instance(chain, Chain, "see vamlab.degradation.Chain")
-    coefficients, failed = chain._coefficients(params), chain.states - 1
+    coefficients, failed = chain.coefficients(params), chain.states - 1
     names = numbered(require_count("systems", systems))
     every, until = _per_unit("every", every, systems), _per_unit("until", until, systems)
     replace_at = (
@@ -57,7 +57,9 @@ def simulate(
         raise ModelError("That is too many steps in all. Simulate fewer units, or longer steps.")
     table = Covariates() if covariates is None else read_covariates(covariates, names)[0]
     units, time = np.arange(systems), np.arange(1, steps + 1)
-    values = step_values(table, chain._names, np.repeat(units, steps), np.tile(time - 1, systems))
+    values = step_values(
+        table, chain.covariate_names, np.repeat(units, steps), np.tile(time - 1, systems)
+    )
     chances = chain._chances(coefficients, values).reshape(systems, steps, failed)
 
     random = np.random.default_rng(sequence(seed))

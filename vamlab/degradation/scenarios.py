@@ -26,7 +26,7 @@ class Path(NamedTuple):
 
 def _smoothed_mean(data: Inspections, name: str) -> Path:
     """A cubic through the mean over the units in service, then its mean slope or its mean level."""
-    table, ends = data._covariates, data._time[data._last]
+    table, ends = data.covariate_table, data._time[data._last]
     changes = np.diff(table.columns([name])[:, 0])[np.diff(table.system) == 0]
     rising = bool(changes.any() and (changes >= 0).all())
     steps = np.unique(np.linspace(0, max(np.quantile(ends, 0.95), 1), _SMOOTHED_POINTS).round())

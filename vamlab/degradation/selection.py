@@ -71,7 +71,9 @@ def _forward(design: Design) -> Iterator[dict[str, Any]]:
         for step in range(1, len(design.names) + 1):
             report(step / (len(design.names) + 1))
             trials: list[tuple[dict[str, Any], list[Slope], Floats]] = []
-            for name in (name for name in design.names if name not in best["chain"]._names):
+            for name in (
+                name for name in design.names if name not in best["chain"].covariate_names
+            ):
                 offered = kept + [
                     (transition, name) for transition in range(design.like.states - 1)
                 ]
@@ -108,7 +110,7 @@ def select(
     method = require_choice("method", method, search)
     require_instance(data, Inspections, "get them from read_inspections")
     like = Chain(
-        max(int(data._state.max()) + 1, 2) if states is None else states, {}, link, nonnegative
+        max(int(data.state.max()) + 1, 2) if states is None else states, {}, link, nonnegative
     )
     given = data.covariates if covariates is None else covariates
     names = [given] if isinstance(given, str) else given

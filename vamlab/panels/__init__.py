@@ -7,17 +7,17 @@ unit U2. Given an explorer instead, it follows that explorer's data and model.
 from typing import Any
 
 from vamlab.degradation.inspections import Inspections
-from vamlab.models.model import Model
-from vamlab.panels.bp_laws import RepairLaws
-from vamlab.panels.checking import Checking
-from vamlab.panels.explorer import Explorer
-from vamlab.panels.lab import Lab
-from vamlab.panels.navigation import App
-from vamlab.panels.outlook import Outlook
-from vamlab.panels.pane import show
-from vamlab.panels.planner import Planner
+from vamlab.model.model import Model
+from vamlab.panels.app import App
+from vamlab.panels.compare import CompareScreen
+from vamlab.panels.degradation import Wear
+from vamlab.panels.explore import Explorer
+from vamlab.panels.forecast import ForecastScreen
+from vamlab.panels.plan import Planner
+from vamlab.panels.repair_laws import RepairLaws
 from vamlab.panels.session import FitScreen, Session, first_state
-from vamlab.panels.wear import Wear
+from vamlab.panels.simulation_lab import Lab
+from vamlab.panels.widgets.pane import show
 
 __all__ = [
     "app",
@@ -51,12 +51,12 @@ def explore(data: Any = None, model: Model | None = None) -> Explorer:
 
 def compare(data: Any = None, model: Model | None = None) -> FitScreen:
     """Return the panel that ranks models and checks the fitted one."""
-    return _opened(Checking(_session(data, model)))
+    return _opened(CompareScreen(_session(data, model)))
 
 
 def forecast(data: Any = None, model: Model | None = None) -> FitScreen:
     """Return the panel that forecasts failures."""
-    return _opened(Outlook(_session(data, model)))
+    return _opened(ForecastScreen(_session(data, model)))
 
 
 def plan(data: Any = None, model: Model | None = None) -> FitScreen:

@@ -12,16 +12,16 @@ from typing import Any
 import pandas as pd
 from bokeh.embed import json_item
 
+from vamlab.diagnostics.findings import findings
 from vamlab.errors import ModelError
-from vamlab.inference.curves import efficiencies, reductions
-from vamlab.inference.findings import findings
-from vamlab.inference.intervals import confint
-from vamlab.models.layout import role
-from vamlab.panels import text
-from vamlab.panels.pane import bokeh_script
-from vamlab.panels.parts import Download
+from vamlab.estimation.curves import efficiencies, reductions
+from vamlab.estimation.intervals import confint
+from vamlab.model.layout import role
 from vamlab.panels.session import State
-from vamlab.panels.status import Status
+from vamlab.panels.widgets import text
+from vamlab.panels.widgets.pane import bokeh_script
+from vamlab.panels.widgets.parts import Download
+from vamlab.panels.widgets.status import Status
 from vamlab.plots.spec import Plot
 
 _MOST_EMBEDDED_ROWS = 20_000
@@ -65,7 +65,7 @@ def parameter_table(state: State) -> pd.DataFrame:
 
 def efficiency_table(state: State) -> pd.DataFrame:
     """Each BP maintenance's chance of having renewed, or what each one on screen took off."""
-    if state.point._layout.hidden:
+    if state.point.layout.hidden:
         return efficiencies(state.point)
     return reductions(state.point, system=state.system)
 
@@ -89,7 +89,7 @@ def report(state: State, plots: Sequence[Plot]) -> bytes:
 <html lang="en"><head><meta charset="utf-8"><title>{escape(state.source.title)}</title>
 <link rel="icon" href="data:,"><style>{_REPORT_STYLE}</style></head><body>
 <h1>Maintenance analysis: {escape(state.source.title)}</h1>
-{text.paragraphs([best.events.description, best._headline() + ".", *treated])}
+{text.paragraphs([best.events.description, best.headline() + ".", *treated])}
 <h2>Findings</h2>{text.paragraphs([*findings(best), *best.notes, *shown])}
 <div class="plots" id="plots"></div>
 <h2>Estimates and 95% intervals</h2>{text.table(parameter_table(state))}
@@ -106,7 +106,7 @@ def _loading_code(state: State) -> str:
     events = state.source.events
     if state.source.code:
         return state.source.code
-    if len(events) > _MOST_EMBEDDED_ROWS or events._origins is not None:
+    if len(events) > _MOST_EMBEDDED_ROWS or events.origins is not None:
         return "vl.load('analysis.json').events  # download the analysis too"
     arguments = [
         repr(events.to_frame().to_csv(index=False)),
@@ -127,10 +127,10 @@ def python_code(state: State, axes: Sequence[str], curve: str) -> bytes:
         return value if math.isfinite(value) else None
 
     constraints = {
-        "fixed": {name: shown(name, value) for name, value in best._constraints.fixed.items()},
+        "fixed": {name: shown(name, value) for name, value in best.constraints.fixed.items()},
         "bounds": {
             name: tuple(shown(name, end) for end in pair)
-            for name, pair in best._constraints.ranges.items()
+            for name, pair in best.constraints.ranges.items()
         },
     }
     options = "".join(f", {name}={value!r}" for name, value in constraints.items() if value)

@@ -8,16 +8,16 @@ from typing import Any
 import ipywidgets as widgets
 
 from vamlab.data.events import PM, SECONDS_PER_UNIT
-from vamlab.data.preview import Preview, preview
-from vamlab.data.reading import read_events
-from vamlab.data.roles import ROLES
-from vamlab.data.sources import Grid, load_grid
-from vamlab.data.workbooks import SheetNeeded
+from vamlab.data.reading.preview import Preview, preview
+from vamlab.data.reading.reader import read_events
+from vamlab.data.reading.roles import ROLES
+from vamlab.data.reading.sources import Grid, load_grid
+from vamlab.data.reading.workbooks import SheetNeeded
 from vamlab.errors import DataError, listing
-from vamlab.panels import parts, text
 from vamlab.panels.session import Source
-from vamlab.panels.status import Status, drawing
-from vamlab.panels.text import CONTROLS
+from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets.status import Status, drawing
+from vamlab.panels.widgets.text import CONTROLS
 from vamlab.plots.labels import shortened
 
 # A dropdown cannot hold None as a value.
@@ -283,7 +283,7 @@ class Importer(widgets.HBox):
             lines += [f"Kinds of PM: {listing(events.kinds)}."] * (len(events.kinds) > 1)
             lines += [f"Covariates: {', '.join(events.covariates)}."] * bool(events.covariates)
             self._verdict.value = (
-                f"<p><b>Understood: {events._headline()}.</b></p>{text.paragraphs(lines)}"
+                f"<p><b>Understood: {events.headline()}.</b></p>{text.paragraphs(lines)}"
             )
         self._stop_reading()
         if self._accepted:

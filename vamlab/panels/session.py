@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from vamlab import datasets
 from vamlab.data.events import Events
-from vamlab.data.reading import read_events
-from vamlab.inference.fitting import Fit, fit
-from vamlab.inference.resampling import Bootstrap
-from vamlab.models.model import Model
-from vamlab.panels.parts import Screen
-from vamlab.panels.status import drawing
+from vamlab.data.reading.reader import read_events
+from vamlab.estimation.fitting import Fit, fit
+from vamlab.estimation.resampling import Bootstrap
+from vamlab.model.model import Model
+from vamlab.panels.widgets.parts import Screen
+from vamlab.panels.widgets.status import drawing
 from vamlab.plots.surface import Viewport
 
 _MOST_DEFAULT_COVARIATES = 3
@@ -43,7 +43,7 @@ class State:
     def of(
         cls, source: Source, found: Fit, as_new: bool = False, system: str | None = None
     ) -> State:
-        best = found._best
+        best = found.best
         best.notes  # noqa: B018 - worked out here, off the thread that draws
         if system not in found.events.systems:
             system = str(found.events.summary().failures.gt(0).idxmax())
@@ -61,7 +61,7 @@ def default_model(source: Source) -> Model:
     if source.title == datasets.BUNDLED["simulated_fleet"].title:
         return Model("ARAinf", "BP", covariates=events.covariates)
     covariates = events.covariates if len(events.covariates) <= _MOST_DEFAULT_COVARIATES else ()
-    cm = "ABAO" if events.n_pms or events._starts.any() else "ARAinf"
+    cm = "ABAO" if events.n_pms or events.starts.any() else "ARAinf"
     return Model(cm, "BP" if events.n_pms else None, covariates=covariates)
 
 
@@ -87,7 +87,7 @@ def first_state(subject: Any, model: Model | None = None) -> State:
 
 def held_values(found: Fit) -> str:
     """What to add to the model's name if some of its parameters were not estimated."""
-    held = [f"{name} = {found.params[name]:.3g}" for name in found._constraints.fixed]
+    held = [f"{name} = {found.params[name]:.3g}" for name in found.constraints.fixed]
     return f" (held: {', '.join(held)})" if held else ""
 
 
@@ -133,7 +133,7 @@ class FitScreen(Screen):
         if self._open and self._drawn_for is not self._fit:
             previous, self._drawn_for = self._drawn_for, self._fit
             self.status.say(
-                f"{self._session.state.source.title}: {self._fit.events._headline()}. Model: "
+                f"{self._session.state.source.title}: {self._fit.events.headline()}. Model: "
                 f"{self._fit.model}{held_values(self._fit)}."
             )
             self._start(previous is None or previous.events is not self._fit.events)

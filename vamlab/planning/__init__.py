@@ -1,6 +1,6 @@
 """When to maintain and when to inspect, from given parameters or from a fit."""
 
-from vamlab.planning.contests import cost_rate, inspections, policies, single_inspection
+from vamlab.planning.comparisons import cost_rate, inspections, policies, single_inspection
 from vamlab.planning.due import next_pm
 from vamlab.planning.periods import periodic, schedule, uncertainty
 from vamlab.planning.thresholds import threshold

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.planning import cycles
-from vamlab.planning.cycles import CUT_SHORT, EXPOSURE, INSPECTIONS, LENGTH
+from vamlab.engine import cycles
+from vamlab.engine.cycles import CUT_SHORT, EXPOSURE, INSPECTIONS, LENGTH
 from vamlab.planning.setting import Setting
 from vamlab.progress import task
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from vamlab.compiled import Floats, Ints, kernel
 from vamlab.data.covariates import latest_rows
+from vamlab.engine.present import present_states
+from vamlab.engine.states import intensity_after
 from vamlab.errors import ModelError
-from vamlab.inference.fitting import Fit, require_fit
-from vamlab.inference.forecasting import last_maintenance
-from vamlab.models.forward import intensity_after
-from vamlab.models.present import present_states
+from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.forecast import last_maintenance
 from vamlab.planning.results import PeriodicPlan, ThresholdPlan
 from vamlab.planning.setting import as_planned
 
@@ -35,15 +35,15 @@ def _intensities(
 
 def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
     """Bisect on the intensity, averaged over hidden states, if no failure comes first."""
-    events, layout, theta = fit.events, fit._layout, fit._theta.copy()
-    present, size = present_states(fit._engine(), theta), len(events.systems)
-    slope = sum(theta[layout.slots[f"gamma_{name}"]] * it for name, it in plan._drift.items())
+    events, layout, theta = fit.events, fit.layout, fit.theta.copy()
+    present, size = present_states(fit.engine(), theta), len(events.systems)
+    slope = sum(theta[layout.slots[f"gamma_{name}"]] * it for name, it in plan.drift.items())
     since_reading = np.zeros(size)
     if slope:
-        table = events._covariates
+        table = events.covariate_table
         since_reading = (
-            events._ends
-            - table.time[latest_rows(table.system, table.time, np.arange(size), events._ends)]
+            events.ends
+            - table.time[latest_rows(table.system, table.time, np.arange(size), events.ends)]
         )
 
     def reached(waits: Floats) -> Floats:
@@ -75,10 +75,10 @@ def next_pm(fit: Fit, plan: PeriodicPlan | ThresholdPlan) -> pd.DataFrame:
     elif isinstance(plan, ThresholdPlan):
         waits = _waits_to_threshold(fit, plan)
     else:
-        actions = fit._layout.actions
+        actions = fit.layout.actions
         action = actions.index(plan.kind) if plan.kind in actions else 1
-        waits = (last_maintenance(fit._engine(), action) + plan.period - events._ends).clip(0)
-    columns = {"now": events._ends, "wait": waits, "due": events._ends + waits}
-    if events._origins is not None and np.isfinite(waits).all():
-        columns["date"] = events._dates(np.arange(len(waits)), columns["due"])
+        waits = (last_maintenance(fit.engine(), action) + plan.period - events.ends).clip(0)
+    columns = {"now": events.ends, "wait": waits, "due": events.ends + waits}
+    if events.origins is not None and np.isfinite(waits).all():
+        columns["date"] = events.dates_of(np.arange(len(waits)), columns["due"])
     return pd.DataFrame(columns, index=pd.Index(events.systems, name="system"))

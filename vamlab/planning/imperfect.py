@@ -11,9 +11,10 @@ from functools import partial
 import numpy as np
 
 from vamlab.compiled import Floats
+from vamlab.engine import cycles
 from vamlab.errors import ModelError
-from vamlab.models.effects import WHOLE_LIFE
-from vamlab.planning import cycles, optimum
+from vamlab.model.effects import WHOLE_LIFE
+from vamlab.planning import optimum
 from vamlab.planning.costs import BATCHES, PILOT_CYCLES, Costs, Evaluator, cycles_for, failure_limit
 from vamlab.planning.renewal import NO_WEAR, beats_no_pm, best_renewal, never
 from vamlab.planning.results import PeriodicPlan, described

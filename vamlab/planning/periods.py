@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
+from vamlab.engine.present import present_states
+from vamlab.engine.streams import Seed
 from vamlab.errors import ModelError, require_positive, require_probability
-from vamlab.inference import runner
-from vamlab.inference.fitting import Fit, refit
-from vamlab.inference.resampling import Resampler
-from vamlab.models.layout import Params
-from vamlab.models.model import Model
-from vamlab.models.present import present_states
-from vamlab.models.streams import Seed
+from vamlab.estimation import runner
+from vamlab.estimation.fitting import Fit, refit
+from vamlab.estimation.resampling import Resampler
+from vamlab.model.layout import Params
+from vamlab.model.model import Model
 from vamlab.planning import imperfect
 from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator, standard_error
 from vamlab.planning.renewal import best_renewal
@@ -55,8 +55,8 @@ def periodic(
     return replace(
         plan,
         kind=kind,
-        notes=model._notes if isinstance(model, Fit) else (),
-        _left_out=tuple(it for it in kinds if it != kind) if kind in kinds else (),
+        notes=tuple(model.notes) if isinstance(model, Fit) else (),
+        left_out=tuple(it for it in kinds if it != kind) if kind in kinds else (),
     )
 
 
@@ -107,8 +107,8 @@ def uncertainty(
 
 
 def _from_present(setting: Setting, fit: Fit, system: object) -> tuple[Setting, Floats]:
-    alone = replace(fit, events=fit.events.select(fit.events.systems[fit.events._index(system)]))
-    present = present_states(alone._engine(), fit._theta.copy())
+    alone = replace(fit, events=fit.events.select(fit.events.systems[fit.events.index_of(system)]))
+    present = present_states(alone.engine(), fit.theta.copy())
     # Evenly spaced quantiles stand for the hidden state.
     places = present.probability.cumsum().searchsorted((np.arange(500) + 0.5) / 500)
     states = present.states[

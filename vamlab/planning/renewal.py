@@ -11,7 +11,7 @@ from scipy.optimize import brentq, isotonic_regression
 
 from vamlab.compiled import Floats
 from vamlab.errors import ModelError
-from vamlab.models.baselines import BETA, SHIFT, WEIBULL
+from vamlab.model.baselines import BETA, SHIFT, WEIBULL
 from vamlab.planning import optimum
 from vamlab.planning.costs import (
     PILOT_CYCLES,

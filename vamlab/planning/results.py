@@ -62,19 +62,19 @@ class PeriodicPlan(Plan):
 
     period: float = math.inf
     kind: str | None = None
-    _left_out: tuple[str, ...] = ()  # the model's other kinds of PM
+    left_out: tuple[str, ...] = ()  # the model's other kinds of PM
 
     @property
-    def _proviso(self) -> str:
-        if not self._left_out:
+    def proviso(self) -> str:
+        if not self.left_out:
             return ""
-        others = listing(map(repr, self._left_out))
+        others = listing(map(repr, self.left_out))
         return f"This supposes that {self.kind!r} is the only PM, with no {others}."
 
     @property
     def advice(self) -> str:
         """The plan in a sentence, and another if it leaves out some kinds of PM."""
-        return f"{super().advice} {self._proviso}".strip()
+        return f"{super().advice} {self.proviso}".strip()
 
     def _action(self) -> str:
         return f"Do a PM every {self.period:,.5g}"
@@ -90,7 +90,7 @@ class ThresholdPlan(Plan):
     threshold: float = math.inf
     mean_cycle: float = math.inf
     nominal_cycle: float = math.inf
-    _drift: dict[str, float] = field(default_factory=dict)  # a rising covariate's mean slope
+    drift: dict[str, float] = field(default_factory=dict)  # a rising covariate's mean slope
 
     def _action(self) -> str:
         return (

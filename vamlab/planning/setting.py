@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Floats
+from vamlab.engine import streams
 from vamlab.errors import ModelError, listing, require_choice, require_number, require_positive
-from vamlab.inference.fitting import Fit
+from vamlab.estimation.fitting import Fit
 from vamlab.laws import Constant, GammaProcess
-from vamlab.models import baselines, effects, streams
-from vamlab.models.baselines import BETA, LOG_ALPHA, SHIFT, WEIBULL
-from vamlab.models.layout import Layout, Params, layout_of
-from vamlab.models.model import Model
+from vamlab.model import baselines, effects
+from vamlab.model.baselines import BETA, LOG_ALPHA, SHIFT, WEIBULL
+from vamlab.model.layout import Layout, Params, layout_of
+from vamlab.model.model import Model
 
 _MOST_ATOMS = 16
 
@@ -141,7 +142,7 @@ def _covariate_law(
                 f"Give a value or a law for each covariate, as in covariates={{{rest[0]!r}: 0.5}}."
             )
         events = fit.events
-        latest = events._covariates.at(rest, np.arange(len(events.systems)), events._ends)
+        latest = events.covariate_table.at(rest, np.arange(len(events.systems)), events.ends)
         linear, weights = _compressed(
             latest @ [gammas[name] for name in rest], np.ones(len(latest))
         )
@@ -164,7 +165,7 @@ def _covariate_law(
 
 def planned(layout: Layout, theta: Floats) -> tuple[Layout, Floats]:
     """The failure's own hazard and the effects, without the PM that the model itself triggers."""
-    plain = layout_of(layout.model._planned)
+    plain = layout_of(layout.model.planned)
     kept = plain.blank.copy()
     kept[[plain.slots[name] for name in plain.names]] = theta[
         [layout.slots[name] for name in plain.names]
@@ -174,8 +175,8 @@ def planned(layout: Layout, theta: Floats) -> tuple[Layout, Floats]:
 
 def as_planned(fit: Fit) -> Fit:
     """A fit with the parameters of `planned`."""
-    layout, theta = planned(fit._layout, fit._theta)
-    return replace(fit, model=layout.model, _theta=theta)
+    layout, theta = planned(fit.layout, fit.theta)
+    return replace(fit, model=layout.model, theta=theta)
 
 
 def make_setting(
@@ -190,10 +191,10 @@ def make_setting(
 ) -> Setting:
     """Check the arguments that the planning functions share."""
     fit = model if isinstance(model, Fit) else None
-    layout = fit._layout if fit else layout_of(model)  # type: ignore[arg-type]
+    layout = fit.layout if fit else layout_of(model)  # type: ignore[arg-type]
     if (fit is None) == (params is None):
         raise ModelError("Give either a model and its parameters, or a fit alone.")
-    theta = fit._theta.copy() if fit else layout.vector(params)  # type: ignore[arg-type]
+    theta = fit.theta.copy() if fit else layout.vector(params)  # type: ignore[arg-type]
     if layout.variant:
         layout, theta = planned(layout, theta)
     action, kinds = None, layout.actions[1:]

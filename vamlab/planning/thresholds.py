@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from vamlab.engine.streams import Seed
 from vamlab.errors import (
     ModelError,
     require_choice,
@@ -14,11 +15,10 @@ from vamlab.errors import (
     require_number,
     require_probability,
 )
-from vamlab.inference.fitting import Fit
+from vamlab.estimation.fitting import Fit
 from vamlab.laws import GammaProcess
-from vamlab.models.layout import Params
-from vamlab.models.model import Model
-from vamlab.models.streams import Seed
+from vamlab.model.layout import Params
+from vamlab.model.model import Model
 from vamlab.planning import optimum, renewal
 from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator, failure_limit, is_exact
 from vamlab.planning.periods import Covariates
@@ -166,4 +166,4 @@ def threshold(
     )
     laws = (covariates or {}).items()
     drift = {name: float(np.mean(it.a)) / it.b for name, it in laws if isinstance(it, GammaProcess)}
-    return replace(plan, _drift=drift, notes=model._notes if isinstance(model, Fit) else ())
+    return replace(plan, drift=drift, notes=tuple(model.notes) if isinstance(model, Fit) else ())

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from vamlab.data.events import Events
-from vamlab.inference import curves, trends
-from vamlab.inference.fitting import Fit
-from vamlab.inference.forecasting import Forecast
+from vamlab.diagnostics import trends
+from vamlab.estimation import curves
+from vamlab.estimation.fitting import Fit
+from vamlab.forecast import Forecast
 from vamlab.plots.history import thinned
 from vamlab.plots.labels import shortened, time_unit
 from vamlab.plots.spec import BLACK, BLUE, SERIES, Plot
@@ -22,7 +23,7 @@ def mcf(events: Events) -> Plot:
     # The curve runs over the whole record: a quiet stretch at either end is evidence too.
     levels = np.pad(table[["mcf", "lower", "upper"]].to_numpy(), ((1, 0), (0, 0)))
     steps = pd.DataFrame(levels.repeat(2, axis=0), columns=["mcf", "lower", "upper"])
-    x = np.concatenate([[events._starts.min()], table.time.repeat(2), [events._ends.max()]])
+    x = np.concatenate([[events.starts.min()], table.time.repeat(2), [events.ends.max()]])
     plot = Plot(
         "Is there a trend? Straight means none", f"Age ({time_unit(events)})", "Failures per system"
     )

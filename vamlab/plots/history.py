@@ -10,11 +10,11 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import CM, PM
+from vamlab.engine.engine import Path
 from vamlab.errors import ModelError
-from vamlab.inference import curves
-from vamlab.inference.fitting import Fit, require_fit
-from vamlab.inference.resampling import Bootstrap
-from vamlab.models.engine import Path
+from vamlab.estimation import curves
+from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.estimation.resampling import Bootstrap
 from vamlab.plots.bars import MOST_BARS, Series, add_bars, series_by_kind
 from vamlab.plots.labels import per_time_unit, shortened, time_unit
 from vamlab.plots.spec import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SERIES, Plot
@@ -44,15 +44,15 @@ class History:
 
     def __init__(self, fit: Fit, system: object = None) -> None:
         fleet = require_fit(fit).events
-        self.name = fleet.systems[0 if system is None else fleet._index(system)]
+        self.name = fleet.systems[0 if system is None else fleet.index_of(system)]
         self.events = events = fleet.select(self.name)
         self.suffix = (
             f" ({shortened(self.name, fleet.systems, 24)})" if len(fleet.systems) > 1 else ""
         )
-        rows, self.start, self.end = events._rows, events._starts[0], events._ends[0]
+        rows, self.start, self.end = events.rows, events.starts[0], events.ends[0]
         self.failures, self.pms = rows.time[rows.type == CM], rows.time[rows.type == PM]
         self._pm_series = series_by_kind(rows.kind[rows.type == PM], events.kinds)
-        jumps = np.concatenate([rows.time, events._covariates.time])
+        jumps = np.concatenate([rows.time, events.covariate_table.time])
         jumps = jumps[jumps <= self.end] if len(jumps) < _MOST_MARKS else jumps[:0]
         times = np.union1d(np.linspace(0, self.end, _POINTS), jumps)
         # A hair after each jump, and not at it, the intensity is finite even when beta < 1.
@@ -75,21 +75,23 @@ class History:
 
     def _path(self, fit: Fit) -> Path:
         if not self._traced or self._traced[0] is not fit:
-            self._traced = fit, self.tracer.trace(fit._theta)
+            self._traced = fit, self.tracer.trace(fit.theta)
         return self._traced[1]
 
     def _x(self, times: Any) -> Any:
-        return times if self.events._origins is None else self.events._dates(0, times).astype(float)
+        return (
+            times if self.events.origins is None else self.events.dates_of(0, times).astype(float)
+        )
 
     def _when(self, time: float) -> str:
         return (
             f"{time:,.6g}"
-            if self.events._origins is None
-            else str(self.events._dates(0, time))[:10]
+            if self.events.origins is None
+            else str(self.events.dates_of(0, time))[:10]
         )
 
     def frame(self, title: str, y_label: str, marks: bool = True) -> Plot:
-        dated = self.events._origins is not None
+        dated = self.events.origins is not None
         plot = Plot(
             title + self.suffix, "Date" if dated else f"Age ({time_unit(self.events)})", y_label
         )
@@ -128,13 +130,13 @@ class History:
         if band is not None:
             plot.band("band", "95% band", x, band.clip(upper=1e30))
         drawn = [values]
-        if fit._layout.hidden:
+        if fit.layout.hidden:
             for renewals, legend, colour, dash in (
                 ("all", "All perfect", ORANGE, "dashed"),
                 ("likely", "Likeliest", BLUE, "solid"),
             ):
                 try:
-                    drawn.append(getattr(self.tracer.trace(fit._theta, renewals), field)[shown])
+                    drawn.append(getattr(self.tracer.trace(fit.theta, renewals), field)[shown])
                 except ModelError:  # outcomes that these parameters rule out
                     continue
                 plot.add(
@@ -182,7 +184,7 @@ class History:
         return self._curve(fit, "age", self.frame("How old does it behave? Virtual age", label))
 
     def covariates(self, fit: Fit, bands: Bands | None = None) -> Plot:
-        plot, table = self.frame("Covariates", "Value"), self.events._covariates
+        plot, table = self.frame("Covariates", "Value"), self.events.covariate_table
         times = thinned(np.append(table.time[table.time < self.end], self.end), _MOST_MARKS)
         for index, name in enumerate((fit.model.covariates or table.names)[: len(SERIES)]):
             values = table.at([name], np.zeros(len(times), int), times)[:, 0]
@@ -226,17 +228,15 @@ class History:
     def efficiencies(self, fit: Fit, bands: Bands | None = None) -> Plot:
         # PMs are the question when there are any; otherwise the repairs are.
         type_, noun = ("PM", "PM") if len(self.pms) else ("CM", "repair")
-        table = (
-            curves.efficiencies(replace(fit, events=self.events)) if fit._layout.hidden else None
-        )
+        table = curves.efficiencies(replace(fit, events=self.events)) if fit.layout.hidden else None
         if table is not None and (table.type == type_).sum() == len(
             self.pms if type_ == "PM" else self.failures
         ):
             table = bands.efficiencies.assign(probability=table.probability) if bands else table
             table, label = table.rename(columns={"probability": "share"}), "Chance that it renewed"
         else:
-            table = curves.trace_reductions(self._around, fit._theta)
-            label = f"{'Intensity' if fit._layout.on_intensity else 'Virtual age'} taken off"
+            table = curves.trace_reductions(self._around, fit.theta)
+            label = f"{'Intensity' if fit.layout.on_intensity else 'Virtual age'} taken off"
         table = table[table.type == type_]
         plot = self.frame(f"Did each {noun} help?", label, marks=False)
         plot.y_format = "0%"

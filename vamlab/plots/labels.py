@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 from vamlab.data.events import Events
-from vamlab.models.model import Model
+from vamlab.model.model import Model
 
 
 def parameter_label(model: Model, name: str) -> str:

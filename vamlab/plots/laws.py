@@ -14,7 +14,7 @@ from vamlab.plots.spec import BLACK, BLUE, GREY, RED, Plot
 
 if TYPE_CHECKING:
     from vamlab.degradation.lives import Life
-    from vamlab.models.brown_proschan import BrownProschan
+    from vamlab.model.brown_proschan import BrownProschan
 
 _POINTS = 300
 _FAILURES_SHOWN = 15

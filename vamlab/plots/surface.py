@@ -8,13 +8,13 @@ import contourpy
 import numpy as np
 
 from vamlab.compiled import Floats
+from vamlab.engine.engine import Engine
 from vamlab.errors import ModelError
-from vamlab.inference.fitting import Fit, require_fit
-from vamlab.inference.intervals import wald_intervals
-from vamlab.inference.notes import DROP_95
-from vamlab.inference.profiles import grid_values
-from vamlab.models.engine import Engine
-from vamlab.models.layout import role
+from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.estimation.intervals import wald_intervals
+from vamlab.estimation.notes import DROP_95
+from vamlab.estimation.profiles import grid_values
+from vamlab.model.layout import role
 from vamlab.plots.labels import parameter_label
 from vamlab.plots.spec import BLACK, BLUE, ORANGE, RED, Plot
 
@@ -39,8 +39,8 @@ class Viewport:
     """For each parameter but alpha: a range worth looking at, and where in it the peak lies."""
 
     def __init__(self, fit: Fit) -> None:
-        self.best = best = require_fit(fit)._best
-        found = wald_intervals(best, 0.95) if best._free else {}
+        self.best = best = require_fit(fit).best
+        found = wald_intervals(best, 0.95) if best.free else {}
         self.peak = {name: (it.lower, it.upper) for name, it in found.items()}
         maxima, values = best.maxima, fit.params
         self.maxima = maxima[maxima.loglik >= best.loglik - 20]
@@ -50,17 +50,17 @@ class Viewport:
 
     def _range(self, name: str, current: float) -> tuple[float, float]:
         best, kind = self.best, role(name)
-        span = float(best.events._ends.max()) or 1.0
+        span = float(best.events.ends.max()) or 1.0
         near = self.maxima[name][self.maxima.loglik >= best.loglik - 4]
         least, most = min(near.min(), current), max(near.max(), current)
         if kind in ("p", "q", "p0"):
             return 0.0, 1.0
         if kind == "rho":
-            allowed = min(best._constraints.ranges.get(name, (0.0,))[0], least, 0)
+            allowed = min(best.constraints.ranges.get(name, (0.0,))[0], least, 0)
             return max(allowed, min(-1, least)), 1.0
         if kind == "shift":
             return _round_outward(0, max(2 * most, span / 4))
-        if best._layout.is_shape(name):
+        if best.layout.is_shape(name):
             return min(least, 0.1), _round_outward(0, max(1.9 * most, 3))[1]
         low, high = self.peak.get(name, (0.0, np.inf))
         if kind == "ratio":
@@ -101,7 +101,7 @@ class Surface:
     ) -> None:
         self.view, self.names, self.size = view, names, size
         self.grids = [view.grid(name, size if names[1:] else 4 * size) for name in names]
-        values = grid_values(engine, point._theta, dict(zip(names, self.grids)))
+        values = grid_values(engine, point.theta, dict(zip(names, self.grids)))
         self.drop = view.best.loglik - values
         self._outline = self._contours() if names[1:] else self._curve()
 
@@ -179,4 +179,4 @@ def likelihood(fit: Fit, x: str | None = None, y: str | None = None) -> Plot:
         if name not in view.ranges:
             raise ModelError(f"Cannot plot along {name!r}. Choose from: {', '.join(view.ranges)}.")
     names = list(dict.fromkeys([*asked, *view.default_axes()]))[:2]
-    return Surface(view, fit, names, FINE, fit._engine()).plot(fit)
+    return Surface(view, fit, names, FINE, fit.engine()).plot(fit)

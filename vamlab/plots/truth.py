@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from vamlab.inference.fitting import Fit
+from vamlab.estimation.fitting import Fit
 from vamlab.plots.history import History
 from vamlab.plots.spec import BLACK, BLUE, RED, Plot
 
@@ -13,9 +13,9 @@ def against_truth(true: Fit, outcomes: pd.DataFrame, estimate: Fit | None) -> li
     """The first system's virtual age, intensity and efficiencies. `outcomes` are the BP ones."""
     history = History(true)
     history.suffix, own = "", outcomes[outcomes.system == history.name]
-    paths = {"Truth": (history.tracer.trace(true._theta, outcomes=own.renewed.to_numpy()), BLACK)}
+    paths = {"Truth": (history.tracer.trace(true.theta, outcomes=own.renewed.to_numpy()), BLACK)}
     if estimate:
-        paths["Fitted"] = history.tracer.trace(estimate._theta), BLUE
+        paths["Fitted"] = history.tracer.trace(estimate.theta), BLUE
     plots = []
     for field, title in (("age", "Virtual age"), ("intensity", "Failure intensity")):
         plot = history.frame(title, "")

@@ -13,9 +13,9 @@ from scipy import stats
 
 from vamlab import degradation
 from vamlab.compiled import Floats
+from vamlab.engine.streams import Seed, child
 from vamlab.errors import ModelError, require_count
-from vamlab.inference import runner
-from vamlab.models.streams import Seed, child
+from vamlab.estimation import runner
 from vamlab.studies.description import describe
 
 _MOST_DRAWS = 200
@@ -46,7 +46,7 @@ class _Refit:
             data = degradation.simulate(
                 self.chain, self.params, seed=child(seed, draw), **self.design
             )
-            if np.count_nonzero(data._state == self.chain.states - 1) >= self.least_failures:
+            if np.count_nonzero(data.state == self.chain.states - 1) >= self.least_failures:
                 return degradation.fit(self.chain, data).params.to_numpy()
         raise ModelError(
             f"Samples hardly ever have {self.least_failures} failures. Lower least_failures."
@@ -69,7 +69,7 @@ def normality(
     `design` is as for `degradation.simulate`. A sample with fewer than `least_failures` failures is
     drawn again. See also `estimation`.
     """
-    table = degradation.simulate(chain, params, seed=0, **design)._covariates
+    table = degradation.simulate(chain, params, seed=0, **design).covariate_table
     job = _Refit(chain, dict(params), design, require_count("least_failures", least_failures, 0))
     settings = {**vars(job), "design": {**design, "covariates": [table.time, table.values]}}
     require_count("replicates", replicates, 5)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vamlab.laws import Smooth
-from vamlab.models.simulation import Scenario
+from vamlab.simulation import Scenario
 
 
 def describe(value: Any) -> Any:

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
+from vamlab.engine.streams import Seed
 from vamlab.errors import ModelError, listing, require_positive
-from vamlab.inference import runner
-from vamlab.inference.fitting import fit
-from vamlab.models.baselines import WEIBULL
-from vamlab.models.layout import Layout, Params, eta_of, layout_of
-from vamlab.models.model import Model
-from vamlab.models.simulation import Scenario
-from vamlab.models.streams import Seed
+from vamlab.estimation import runner
+from vamlab.estimation.fitting import fit
+from vamlab.model.baselines import WEIBULL
+from vamlab.model.layout import Layout, Params, eta_of, layout_of
+from vamlab.model.model import Model
 from vamlab.policies import Policy
+from vamlab.simulation import Scenario
 from vamlab.studies.description import describe
 
 _SIZES = ("systems", "failures", "until")
@@ -63,7 +63,7 @@ class Reestimate:
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
         layout = self.scenario.layout
-        return layout.packed(fit(layout.model, self.scenario.draw(seed)[0])._theta)
+        return layout.packed(fit(layout.model, self.scenario.draw(seed)[0]).theta)
 
 
 def _spanning(
@@ -82,7 +82,7 @@ def _spanning(
     )
     for _ in range(8):
         params["eta"] *= (
-            span / Scenario(model, params, **pilot).draw(np.random.SeedSequence(0))[0]._ends.mean()
+            span / Scenario(model, params, **pilot).draw(np.random.SeedSequence(0))[0].ends.mean()
         )
     return Scenario(model, params, **options)
 

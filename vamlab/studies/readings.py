@@ -14,16 +14,16 @@ import pandas as pd
 from vamlab.compiled import Floats, kernel
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import Events
+from vamlab.engine.present import present_states
+from vamlab.engine.states import exposure_over, time_to_exposure
+from vamlab.engine.streams import Seed
 from vamlab.errors import ModelError, require_number, require_positive
-from vamlab.inference import runner
-from vamlab.inference.fitting import Fit, fit
+from vamlab.estimation import runner
+from vamlab.estimation.fitting import Fit, fit
 from vamlab.laws import RandomWalk
-from vamlab.models.forward import exposure_over, time_to_exposure
-from vamlab.models.layout import Params, layout_of
-from vamlab.models.model import Model
-from vamlab.models.present import present_states
-from vamlab.models.simulation import Scenario
-from vamlab.models.streams import Seed
+from vamlab.model.layout import Params, layout_of
+from vamlab.model.model import Model
+from vamlab.simulation import Scenario
 from vamlab.studies.description import describe
 from vamlab.studies.quality import reported
 
@@ -60,8 +60,8 @@ class _NextFailure:
     """Each system's law of the next failure, its covariates keeping their last known values."""
 
     def __init__(self, found: Fit) -> None:
-        present = present_states(found._engine(), found._theta)
-        self._arguments = found._layout.family, found._theta, present.states, present.linear
+        present = present_states(found.engine(), found.theta)
+        self._arguments = found.layout.family, found.theta, present.states, present.linear
         self.quantiles = np.empty((len(present.states), len(_LEVELS)))
         _waits(*self._arguments, -np.log1p(-_LEVELS), self.quantiles)
         if not np.isfinite(self.quantiles).all():
@@ -74,18 +74,19 @@ class _NextFailure:
 
 
 def _read_every(events: Events, period: float) -> Events:
-    counts = (events._ends // period).astype(np.int64) + 1
+    counts = (events.ends // period).astype(np.int64) + 1
     if counts.sum() > 5e6:
         raise ModelError(
             f"Reading every {period:g} makes millions of readings. Use longer periods."
         )
     system = np.repeat(np.arange(len(counts)), counts)
     time = (np.arange(len(system)) - np.repeat(counts.cumsum() - counts, counts)) * period
-    table = events._covariates
+    table = events.covariate_table
     values = table.at(table.names, system, time)
     changed = (time == 0) | (values != np.roll(values, 1, axis=0)).any(axis=1)
     return replace(
-        events, _covariates=Covariates(table.names, system[changed], time[changed], values[changed])
+        events,
+        covariate_table=Covariates(table.names, system[changed], time[changed], values[changed]),
     )
 
 
@@ -101,7 +102,7 @@ class _Reread:
             law = _NextFailure(found := fit(model, _read_every(events, period)))
             distances = _KS_SCALE * law.distance_from(reference)
             gap = np.abs((law.quantiles - reference.quantiles).mean(axis=1)).mean()
-            readings = (events._ends // period).mean()
+            readings = (events.ends // period).mean()
             rows.append(
                 [
                     readings,
@@ -109,7 +110,7 @@ class _Reread:
                     distances.mean(),
                     np.median(distances),
                     distances.max(),
-                    *found._layout.packed(found._theta),
+                    *found.layout.packed(found.theta),
                 ]
             )
         return np.array(rows)

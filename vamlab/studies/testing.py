@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
+from vamlab.diagnostics.goodness import NullReplicate, Rivals, checked_statistics
+from vamlab.engine.streams import Seed, child
 from vamlab.errors import DataError, ModelError, require_count, require_probability
-from vamlab.inference import runner
-from vamlab.inference.fitting import fit
-from vamlab.inference.goodness import NullReplicate, Rivals, checked_statistics
-from vamlab.models.layout import Params, layout_of
-from vamlab.models.model import Model
-from vamlab.models.simulation import Scenario
-from vamlab.models.streams import Seed, child
+from vamlab.estimation import runner
+from vamlab.estimation.fitting import fit
+from vamlab.model.layout import Params, layout_of
+from vamlab.model.model import Model
 from vamlab.progress import task
+from vamlab.simulation import Scenario
 from vamlab.studies.description import describe
 
 

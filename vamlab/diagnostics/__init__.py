@@ -1,0 +1,1 @@
+"""Trends, goodness of fit, the ranking of models, and findings in words."""

@@ -1,0 +1,1 @@
+"""The compiled likelihood, optimiser and simulator, and the objects that feed them."""

@@ -1,0 +1,198 @@
+"""Compiled local maximisation: a trust-region Newton method inside a box.
+
+Derivatives are finite differences, so that an effect or a baseline needs none written by hand.
+The search moves in coordinates z, with parameter = origin + scale * curve(z).
+"""
+
+import math
+
+import numpy as np
+
+from vamlab.compiled import Flags, Floats, allocating_kernel, kernel
+from vamlab.engine.likelihood import AFRESH, NEARBY, evaluate
+from vamlab.engine.segments import Problem
+
+STRAIGHT, EXPONENTIAL, HYPERBOLIC = range(3)
+
+# Columns of `axes`. LOW and HIGH bound z; AT_LOW and AT_HIGH are the exact parameters there.
+SLOT, CURVE, ORIGIN, SCALE, LOW, HIGH, AT_LOW, AT_HIGH = range(8)
+
+_DIFFERENCE = 1e-4
+
+
+@kernel
+def height(problem: Problem, axes: Floats, theta: Floats, z: Floats, nearby: bool) -> float:
+    """Write z into theta and return the log-likelihood; where it is infinite, minus infinity."""
+    for index in range(len(z)):
+        axis, at = axes[index], z[index]
+        if at <= axis[LOW] or at >= axis[HIGH]:
+            theta[int(axis[SLOT])] = axis[AT_LOW] if at <= axis[LOW] else axis[AT_HIGH]
+            continue
+        if axis[CURVE] != STRAIGHT:
+            at = math.exp(at) if axis[CURVE] == EXPONENTIAL else math.sinh(at)
+        theta[int(axis[SLOT])] = axis[ORIGIN] + axis[SCALE] * at
+    value = evaluate(problem, theta, nearby)
+    return value if value < math.inf else -math.inf
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@kernel
+def _differentiate(
+    problem: Problem,
+    axes: Floats,
+    theta: Floats,
+    z: Floats,
+    value: float,
+    step: float,
+    work: Floats,
+    hessian: Floats,
+) -> bool:
+    """Fill the gradient, work[0], and the Hessian. Return False next to an infeasible point."""
+    gradient, centre, above, size = work[0], work[1], work[2], len(hessian)
+    moved = False
+    _copy(z, centre)
+    for i in range(size):
+        step = min(step, (axes[i, HIGH] - axes[i, LOW]) / 2)
+    for i in range(size):
+        centre[i] = min(max(z[i], axes[i, LOW] + step), axes[i, HIGH] - step)
+        moved |= centre[i] != z[i]
+    if moved:
+        value = height(problem, axes, theta, centre, NEARBY)
+    checksum = value
+    # Later axes cost more to change, so they change least often.
+    for i in range(size):
+        middle = centre[i]
+        centre[i] = middle + step
+        above[i] = height(problem, axes, theta, centre, NEARBY)
+        for j in range(i):
+            kept = centre[j]
+            centre[j] += step
+            corner = height(problem, axes, theta, centre, NEARBY)
+            centre[j] = kept
+            hessian[i, j] = hessian[j, i] = (corner - above[i] - above[j] + value) / step**2
+            checksum += corner
+        centre[i] = middle - step
+        below = height(problem, axes, theta, centre, NEARBY)
+        centre[i] = middle
+        gradient[i] = (above[i] - below) / (2 * step)
+        hessian[i, i] = (above[i] - 2 * value + below) / step**2
+        checksum += above[i] + below
+    for i in range(size):
+        for j in range(size):
+            gradient[i] += hessian[i, j] * (z[j] - centre[j])
+    return math.isfinite(checksum)
+
+
+@kernel
+def _solve(
+    hessian: Floats, gradient: Floats, free: Flags, damping: float, factor: Floats, step: Floats
+) -> float:
+    """Solve (damping - hessian) step = gradient on the free axes. Return the step's length."""
+    size = len(hessian)
+    for i in range(size):
+        for j in range(i + 1):
+            entry = -hessian[i, j] if free[i] and free[j] else 1.0 * (i == j)
+            for k in range(j):
+                entry -= factor[i, k] * factor[j, k]
+            if i == j and not entry + damping > 0:
+                return math.inf
+            factor[i, j] = math.sqrt(entry + damping) if i == j else entry / factor[j, j]
+        step[i] = gradient[i] if free[i] else 0.0
+        for k in range(i):
+            step[i] -= factor[i, k] * step[k]
+        step[i] /= factor[i, i]
+    length = 0.0
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            step[i] -= factor[k, i] * step[k]
+        step[i] /= factor[i, i]
+        length += step[i] ** 2
+    return math.sqrt(length)
+
+
+@allocating_kernel
+def climb(
+    problem: Problem, axes: Floats, theta: Floats, z: Floats, size: int, tolerance: float
+) -> tuple[float, bool]:
+    """Move the first `size` coordinates of z uphill, until less than `tolerance` is left to gain.
+
+    Return the height, and whether infeasible points blocked the way.
+    """
+    value = height(problem, axes, theta, z, AFRESH)
+    if size == 0 or value == -math.inf:
+        return value, False
+    work, free = np.empty((5, len(z))), np.empty(size, np.bool_)
+    hessian, factor = np.empty((size, size)), np.empty((size, size))
+    gradient, step, trial = work[0], work[3], work[4]
+    radius, difference = 0.5, _DIFFERENCE
+    for _ in range(400):
+        while not _differentiate(problem, axes, theta, z, value, difference, work, hessian):
+            difference /= 10
+            if difference < 1e-6:
+                return value, True
+        slope = 0.0
+        for i in range(size):
+            free[i] = z[i] < axes[i, HIGH] if gradient[i] > 0 else z[i] > axes[i, LOW]
+            slope += gradient[i] ** 2 if free[i] else 0.0
+        slope = math.sqrt(slope)
+        if not 1e-12 < slope < math.inf:
+            break
+
+        while True:
+            damping = 0.0
+            while True:
+                length = _solve(hessian, gradient, free, damping, factor, step)
+                if length <= radius or damping > 1e300:
+                    break
+                damping = max(2 * damping, 1e-3 * slope / radius)
+            _copy(z, trial)
+            gain, clipped = 0.0, False
+            for i in range(size):
+                trial[i] = min(max(z[i] + step[i], axes[i, LOW]), axes[i, HIGH])
+                clipped |= trial[i] != z[i] + step[i]
+                gain += gradient[i] * step[i] / 2
+            if gain < tolerance and damping == 0 and length < 0.1 and not clipped:
+                _copy(trial, z)
+                return value + gain, False
+            reached = height(problem, axes, theta, trial, AFRESH)
+            if reached > value:
+                break
+            radius = length / 4
+            if not (radius > 1e-12 and gain > 1e-12):
+                return value, difference < _DIFFERENCE
+        _copy(trial, z)
+        gained, value = reached - value, reached
+        if gained < min(tolerance, 1e-6) / 10 and not clipped:
+            break
+        radius = min(max(radius, 2 * length), 4.0)
+    return value, difference < _DIFFERENCE
+
+
+@kernel
+def cross_plateau(problem: Problem, axes: Floats, theta: Floats, z: Floats) -> bool:
+    """Walk each axis while the ground stays level, where Newton's method sees no slope.
+
+    Stop on higher ground and return True. If level ground runs to one end only, move to that end.
+    """
+    value = height(problem, axes, theta, z, AFRESH)
+    level = 1e-9 + 1e-14 * abs(value)
+    for i in range(len(z)):
+        home, end, ends = z[i], z[i], 0
+        for direction in (-1.0, 1.0):
+            limit, stride = axes[i, HIGH] if direction > 0 else axes[i, LOW], 0.02
+            z[i], reached = home, value
+            while z[i] != limit and reached > value - level:
+                z[i] = min(max(z[i] + direction * stride, axes[i, LOW]), axes[i, HIGH])
+                reached = height(problem, axes, theta, z, AFRESH)
+                if reached > value + 100 * level:
+                    return True
+                stride = min(2 * stride, 1.0)
+            if reached > value - level:
+                end, ends = limit, ends + 1
+        z[i] = end if ends == 1 else home
+    return False

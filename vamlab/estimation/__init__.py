@@ -1,0 +1,1 @@
+"""Fits, profiles, intervals and the bootstrap."""

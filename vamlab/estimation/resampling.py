@@ -1,0 +1,142 @@
+"""The parametric bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats
+from vamlab.data.events import PM, Events
+from vamlab.engine.streams import Seed, key_of
+from vamlab.errors import ModelError, require_probability
+from vamlab.estimation import runner
+from vamlab.estimation.curves import Tracer, efficiencies
+from vamlab.estimation.fitting import Fit, refit, require_fit
+from vamlab.progress import task
+from vamlab.simulation import events_from, fleet_like, run_fleet
+
+
+class Resampler:
+    """Draws data sets like a fit's own, from the fitted model. Called, it refits one."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = require_fit(fit)
+        self.fleet = fleet_like(fit.layout, fit.theta, fit.events)
+
+    def draw(self, seed: np.random.SeedSequence) -> Events:
+        fit, original = self.fit, self.fit.events
+        record = run_fleet(fit.layout, fit.theta, self.fleet, key_of(seed))
+        events = events_from(fit.layout, self.fleet, record, original.covariate_table)
+        if not original.kinds or fit.layout.variant:
+            return events
+        # A rival model may tell apart the kinds of PM that this one pools.
+        rows = events.rows
+        owner, kind = rows.system[rows.type == PM], rows.kind.copy()
+        rank = np.arange(len(owner)) - owner.searchsorted(owner)
+        planned = original.rows.take(original.rows.type == PM)
+        kind[rows.type == PM] = planned.kind[planned.system.searchsorted(owner) + rank]
+        return replace(events, rows=rows._replace(kind=kind), kinds=original.kinds)
+
+    def __call__(self, seed: np.random.SeedSequence) -> Floats:
+        return refit(self.fit, self.draw(seed)).theta
+
+
+def percentiles(draws: Any, level: float) -> dict[str, Any]:
+    """The central `level` of the draws down the rows."""
+    tail = (1 - require_probability("level", level)) / 2
+    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="inverted_cdf")
+    return {"lower": lower, "upper": upper}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """Estimates refitted on data simulated from a fit. Get one from `bootstrap`."""
+
+    fit: Fit
+    _replicates: runner.Replicates
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """A row of parameters for each replicate that succeeded."""
+        values = self.fit.layout.values(self._replicates.values)
+        return pd.DataFrame(values, index=self._replicates.numbers, columns=self.fit.params.index)
+
+    @property
+    def failed(self) -> int:
+        """How many replicates could not be simulated or fitted."""
+        return self._replicates.failed
+
+    @property
+    def notes(self) -> list[str]:
+        """Why replicates failed."""
+        return self._replicates.notes()
+
+    def _band(self, measure: Callable[[Floats], Floats], level: float) -> dict[str, Any]:
+        """Percentiles of a measure of the real history, over the estimates that allow it."""
+        draws = []
+        with task("Computing bands") as report:
+            for index, theta in enumerate(self._replicates.values):
+                with suppress(ModelError):
+                    draws.append(measure(theta.copy()))
+                report(index / len(self._replicates.values))
+        return percentiles(draws or [measure(self.fit.theta)], level)
+
+    def efficiencies(self, *, system: object = None, level: float = 0.95) -> pd.DataFrame:
+        """Return `efficiencies` with the columns lower and upper."""
+        fit = (
+            self.fit if system is None else replace(self.fit, events=self.fit.events.select(system))
+        )
+        engine = fit.engine()
+        rows = engine.timeline.position
+        rows = rows[~np.isnan(engine.renewal_probabilities(fit.theta)[rows])]
+        band = self._band(lambda theta: engine.renewal_probabilities(theta)[rows], level)
+        return efficiencies(fit).assign(**band)
+
+    def _curve(self, field: str, times: Any, system: object, level: float) -> pd.DataFrame:
+        tracer = Tracer(self.fit, system, np.ravel(times))
+
+        def measure(theta: Floats) -> Floats:
+            return getattr(tracer.trace(theta), field)
+
+        columns = {"estimate": measure(self.fit.theta), **self._band(measure, level)}
+        return pd.DataFrame(columns, index=pd.Index(tracer.times, name="time"))
+
+    def intensity(self, times: Any, *, system: object = None, level: float = 0.95) -> pd.DataFrame:
+        """Return the intensity at `times` with a pointwise band: estimate, lower, upper."""
+        return self._curve("intensity", times, system, level)
+
+    def expected_failures(
+        self, times: Any, *, system: object = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the expected failures by `times` with a pointwise band."""
+        return self._curve("exposure", times, system, level)
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap: {len(self._replicates.values):,} replicates, {self.failed:,} failed>"
+
+
+def bootstrap(
+    fit: Fit, *, replicates: int = 999, seed: Seed = None, executor: Executor | None = None
+) -> Bootstrap:
+    """Refit on data simulated from `fit`, with each system's PM dates, covariates and censoring."""
+    job = Resampler(fit)
+    return Bootstrap(
+        fit, runner.run([job], replicates, label="Bootstrap", seed=seed, executor=executor)[0]
+    )
+
+
+def plausible_thetas(fit: Fit, uncertainty: bool | Bootstrap, count: int, seed: Seed) -> Floats:
+    """The fit's own theta, or up to `count` bootstrap estimates."""
+    if not uncertainty:
+        return fit.theta[None]
+    if not isinstance(uncertainty, Bootstrap):
+        uncertainty = bootstrap(fit, replicates=count, seed=seed)
+    if uncertainty.fit.model != fit.model:
+        raise ModelError("uncertainty= is the bootstrap of another model. Pass this fit's own.")
+    return uncertainty._replicates.values[:count]

@@ -1,0 +1,222 @@
+"""Forecasts from each system's present state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from vamlab.compiled import Floats, Ints
+from vamlab.data.events import Events
+from vamlab.engine import simulator, streams
+from vamlab.engine.engine import Engine
+from vamlab.engine.joint import HORIZON
+from vamlab.engine.present import present_states
+from vamlab.engine.simulator import DONE, SYSTEM, TIME, Fleet
+from vamlab.engine.timeline import FAILURE
+from vamlab.errors import ModelError, require_count, require_positive, require_probability
+from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.estimation.resampling import Bootstrap, percentiles, plausible_thetas
+from vamlab.policies import Policy, compile_policy
+from vamlab.progress import task
+from vamlab.simulation import run_fleet
+
+_STEPS = 100
+_PARAMETER_DRAWS = 100
+_RUNS_AT_ONCE = 20_000
+_MOST_PLANNED = 5_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """Failures to come within `horizon`, counted from the end of each system's record.
+
+    `systems` has a row per system: expected failures and its standard_error, the prediction
+    interval lower to upper, the probability of at least one, and the median. `fleet` is the same
+    for their total, and `curve` the total over time. `next_failure` is the probability, over time
+    and for each system, that its next failure has occurred.
+    """
+
+    horizon: float
+    level: float
+    systems: pd.DataFrame
+    fleet: pd.Series
+    curve: pd.DataFrame
+    next_failure: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        total = self.fleet
+        return " ".join(
+            [
+                f"Expect {total.expected:,.{1 if total.expected >= 1 else 2}f} failures "
+                f"within {self.horizon:,.6g} "
+                f"({self.level:.0%} prediction interval {total.lower:,.0f} to {total.upper:,.0f}).",
+                *self.notes,
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self))}</p>{self.systems.to_html(max_rows=20)}"
+
+
+def last_maintenance(engine: Engine, action: int) -> Floats:
+    """When each system last had this action; 0 if it never did."""
+    line = engine.timeline
+    done = line.pm_terms[HORIZON] > 0 if engine.layout.model.inspections else line.action == action
+    return np.maximum.reduceat(np.where(done, line.time, 0), line.offsets[:-1])
+
+
+def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) -> Fleet:
+    """Times count from each system's present. Periodic PM carries on from its last one."""
+    triggers, dates, actions = compile_policy(engine.layout, pm, first_by_default=np.nan)
+    size, periodic = len(events.systems), triggers[:, simulator.TRIGGER] == simulator.PERIODIC
+    times, kinds = [np.tile(dates, (size, 1))], [actions]
+    for _, period, first, action in triggers[periodic]:
+        if (count := int(horizon / period) + 2) * size > _MOST_PLANNED:
+            raise ModelError(
+                "That is millions of PMs. Lengthen the period, or shorten the horizon."
+            )
+        due = (last_maintenance(engine, action) + period - events.ends).clip(0)
+        times.append(
+            (due if np.isnan(first) else np.full(size, first))[:, None] + period * np.arange(count)
+        )
+        kinds.append(np.full(count, int(action)))
+    planned = np.hstack(times)
+    order = planned.argsort(axis=1, kind="stable")
+    return Fleet(
+        np.tile([0.0, 0.0, horizon, np.inf], (size, 1)),
+        np.arange(size + 1) * planned.shape[1],
+        np.take_along_axis(planned, order, axis=1).flatten(),
+        np.concatenate(kinds)[order].flatten(),
+        np.arange(size + 1),
+        np.zeros(size),
+        np.zeros(size),
+        triggers[~periodic],
+        0.0,
+    )
+
+
+def _simulate_futures(
+    engine: Engine, fleet: Fleet, theta: Floats, futures: int, seed: np.random.SeedSequence
+) -> tuple[Ints, Ints, Ints]:
+    """Count failures by (future, system) and (future, step), and first ones by (system, step)."""
+    present, size = present_states(engine, theta), len(fleet.limits)
+    fleet, horizon = fleet._replace(step_linear=present.linear), fleet.limits[0, simulator.UNTIL]
+    random = np.random.default_rng(seed)
+    counts = np.zeros(futures * size, np.int32)
+    totals, firsts = np.zeros((futures, _STEPS), np.int32), np.zeros((size, _STEPS), np.int32)
+    with task("Forecasting") as report:
+        for first in range(0, len(counts), _RUNS_AT_ONCE):
+            report(first / len(counts))
+            systems = np.arange(first, min(first + _RUNS_AT_ONCE, len(counts))) % size
+            key = streams.key_of(streams.child(seed, first))
+            risks = range(1 + engine.layout.model.separate_effects)
+            states = np.hstack([present.draw(systems + risk * size, random) for risk in risks])
+            record = run_fleet(engine.layout, theta, fleet, key, systems, states)
+            record = record[record[:, DONE] == FAILURE]
+            run = record[:, SYSTEM].astype(np.int64)
+            step = np.minimum(record[:, TIME] * (_STEPS / horizon), _STEPS - 1).astype(np.int64)
+            counts[first : first + len(systems)] = np.bincount(run, minlength=len(systems))
+            np.add.at(totals, ((first + run) // size, step), np.int32(1))
+            opening = np.diff(run, prepend=-1) != 0
+            np.add.at(firsts, (systems[run[opening]], step[opening]), np.int32(1))
+    return counts.reshape(futures, size), totals, firsts
+
+
+def _summary(parts: list[Ints], level: float) -> dict[str, Floats]:
+    """Each part holds the futures of one set of parameters, which are not independent of it."""
+    counts = np.vstack(parts)
+    units = np.array([it.mean(axis=0) for it in parts]) if parts[1:] else counts
+    return {
+        "expected": counts.mean(axis=0),
+        "standard_error": units.std(axis=0, ddof=1) / np.sqrt(len(units)),
+        **percentiles(counts, level),
+        "probability": (counts > 0).mean(axis=0),
+        "median": np.quantile(counts, 0.5, axis=0, method="inverted_cdf"),
+    }
+
+
+def forecast(
+    fit: Fit,
+    horizon: float,
+    *,
+    pm: Policy = None,
+    system: object = None,
+    uncertainty: bool | Bootstrap = False,
+    level: float = 0.95,
+    replicates: int | None = None,
+    seed: streams.Seed = None,
+) -> Forecast:
+    """Simulate each system's future from the end of its record, hidden BP state included.
+
+    `pm` is the schedule to come: a period or policies, with no PM by default. A period carries on
+    from each system's last PM; `first` and dates count from the present. Covariates keep their
+    latest values. `uncertainty=True`, or a `Bootstrap`, also varies the parameters. By default
+    there are 20,000 `replicates`, fewer for fleets of over a hundred.
+    """
+    require_fit(fit)
+    horizon = require_positive("horizon", horizon)
+    require_probability("level", level)
+    root = streams.sequence(seed)
+    thetas = plausible_thetas(fit, uncertainty, _PARAMETER_DRAWS, streams.child(root, 0))
+    events = fit.events if system is None else fit.events.select(system)
+    engine = replace(fit, events=events).engine()
+    fleet = _future_fleet(engine, events, horizon, pm)
+    if replicates is None:
+        replicates = int(np.clip(2e6 / len(events.systems), 200, 20_000))
+    futures = -(-require_count("replicates", replicates, 2) // len(thetas))
+
+    counts, totals, problems = [], [], []
+    firsts = np.zeros((len(events.systems), _STEPS), np.int64)
+    with task("Forecasting") as report:
+        for index, theta in enumerate(thetas):
+            report(index / len(thetas))
+            try:
+                part = _simulate_futures(
+                    engine, fleet, theta.copy(), futures, streams.child(root, 1, index)
+                )
+            except ModelError as error:
+                problems.append(error)
+                continue
+            counts.append(part[0])
+            totals.append(part[1])
+            firsts += part[2]
+    if not counts:
+        raise problems[0]
+
+    notes = (
+        ["No further PM is assumed."]
+        if pm is None and events.n_pms and not fit.model.pm_risk
+        else []
+    )
+    if (compile_policy(engine.layout, pm)[1] > horizon).any():
+        notes.append(
+            "PM dates count from the end of the record, and those beyond the horizon did nothing."
+        )
+    if problems:
+        notes.append(
+            f"{len(problems)} of {len(thetas)} parameter draws were left out. {problems[0]}"
+        )
+    names = pd.Index(events.systems, name="system")
+    times = pd.Index(np.linspace(0, horizon, _STEPS + 1), name="time")
+    running = [np.pad(it, ((0, 0), (1, 0))).cumsum(axis=1) for it in totals]
+    curve = pd.DataFrame(_summary(running, level), times)
+    total = curve.iloc[-1].rename("fleet")
+    if uncertainty and total.standard_error > 0.05 * total.expected:
+        notes.append(
+            f"The parameters are so uncertain that the mean is only known to within about "
+            f"{2 * total.standard_error:,.2g}; the median, {total['median']:,.0f}, is steadier."
+        )
+    failed_by = np.pad(firsts, ((0, 0), (1, 0))).cumsum(axis=1).T / (futures * len(counts))
+    return Forecast(
+        horizon,
+        level,
+        pd.DataFrame(_summary(counts, level), names),
+        total,
+        curve,
+        pd.DataFrame(failed_by, times, names),
+        tuple(notes),
+    )

@@ -1,1 +1,0 @@
-"""Fitting, and everything that is computed from a fit."""

@@ -1,0 +1,212 @@
+"""The description of a model: a baseline, an effect per action, and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from vamlab.data.events import NO_KIND, PM, Events, require_events
+from vamlab.engine.variants import (
+    INDEPENDENT,
+    INSPECTIONS,
+    LANGSETH_LINDQVIST,
+    PLANNED,
+    PM_RISKS,
+    PROPORTIONAL,
+)
+from vamlab.errors import ModelError, listing, require_choice
+from vamlab.model.baselines import BASELINES
+from vamlab.model.effects import parse_effect
+
+_VARIANT_PARAMETERS = {
+    INDEPENDENT: ("alpha_pm", "beta_pm"),
+    PROPORTIONAL: ("q",),
+    LANGSETH_LINDQVIST: ("q",),
+    INSPECTIONS: ("p0",),
+}
+
+
+class EffectsByKind(Mapping[str, str]):
+    """A read-only, hashable mapping from kind of PM to effect."""
+
+    def __init__(self, effects: Mapping[Any, str]) -> None:
+        self._effects = {str(kind): parse_effect(name)[0] for kind, name in effects.items()}
+
+    def __getitem__(self, kind: str) -> str:
+        return self._effects[kind]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._effects)
+
+    def __len__(self) -> int:
+        return len(self._effects)
+
+    def __eq__(self, other: object) -> bool:
+        # The order of the kinds is the order of the parameters, so it tells two models apart.
+        if isinstance(other, EffectsByKind):
+            return list(self.items()) == list(other.items())
+        return self._effects == other
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._effects.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._effects)
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A model whose failure intensity is V'(t) h(V(t)) exp(gamma . x(t)).
+
+    `cm` is the effect of a repair. `pm` is the effect of a preventive maintenance, or a mapping
+    from kind of PM to effect. `baseline` is "weibull", "loglinear" or "weibull3". `covariates`
+    names columns of the data.
+
+    PM dates are taken as planned, unless `pm_risk` makes PM a risk that competes with failure:
+    "independent", "proportional" or "langseth-lindqvist". With `separate_effects`, a maintenance
+    acts separately on two independent risks. With `inspections`, the dates of PM and INSPECTION
+    rows are planned, and whether each leads to a PM is random.
+    """
+
+    cm: str = "ABAO"
+    pm: str | Mapping[str, str] | None = None
+    baseline: str = "weibull"
+    covariates: Sequence[str] = ()
+    _: KW_ONLY
+    pm_risk: str | None = None
+    separate_effects: bool = False
+    inspections: bool = False
+
+    def __post_init__(self) -> None:
+        pm: Any = self.pm
+        if isinstance(pm, Mapping):
+            pm = EffectsByKind(pm) or None
+            if pm and "cm" in pm:
+                raise ModelError("A kind of PM cannot be called 'cm': rename it in the data.")
+        elif pm is not None:
+            pm = parse_effect(pm)[0]
+        names = [self.covariates] if isinstance(self.covariates, str) else self.covariates or ()
+        tidied = {
+            "cm": parse_effect(self.cm)[0],
+            "pm": pm,
+            "baseline": require_choice("baseline", str(self.baseline).lower(), BASELINES),
+            "covariates": tuple(dict.fromkeys(map(str, names))),
+            "pm_risk": self.pm_risk
+            and require_choice("pm_risk", str(self.pm_risk).lower(), PM_RISKS),
+        }
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
+        effects = {name: parse_effect(name)[1] for name in self.actions.values()}
+        if self.pm_risk and self.inspections:
+            raise ModelError("PM follows either a competing risk or inspections, not both.")
+        if self.separate_effects and self.pm_risk != "independent":
+            raise ModelError("Separate effects are defined for pm_risk='independent' only.")
+        on_intensity = any(effect.on_intensity for effect in effects.values())
+        if self.variant and (on_intensity or not isinstance(self.pm, str)):
+            raise ModelError(
+                "When PM is random, the model needs one effect for all PMs, and no ARI effect: "
+                "for instance BP for both repairs and PM."
+            )
+        on_age = [name for name, it in effects.items() if it.memory and not it.on_intensity]
+        if on_age and on_intensity:
+            raise ModelError(
+                f"ARI lowers the intensity and {on_age[0]} changes the age; the two together are "
+                "not defined. Combine ARI with ABAO, AGAN, BP or another ARI."
+            )
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters, in order."""
+        return (
+            "alpha",
+            "beta",
+            *(["shift"] if self.baseline == "weibull3" else []),
+            *(
+                f"{parameter}_{action}"
+                for action, name in self.actions.items()
+                for parameter in parse_effect(name)[1].parameters
+            ),
+            *(f"gamma_{name}" for name in self.covariates),
+            *_VARIANT_PARAMETERS.get(self.variant, ()),
+        )
+
+    @property
+    def variant(self) -> int:
+        return INSPECTIONS if self.inspections else PM_RISKS.get(self.pm_risk or "", PLANNED)
+
+    @property
+    def explains(self) -> str:
+        """What the likelihood is the probability of. Only likelihoods of the same thing compare."""
+        if self.pm_risk:
+            return "failures and PM dates"
+        return "failures and the outcomes of inspections" if self.inspections else "failures alone"
+
+    @property
+    def planned(self) -> Model:
+        """The same model with planned PM."""
+        return replace(self, pm_risk=None, separate_effects=False, inspections=False)
+
+    @property
+    def actions(self) -> dict[str, str]:
+        """The effect of each action, keyed by the suffix of its parameters."""
+        if isinstance(self.pm, Mapping):
+            return {"cm": self.cm, **self.pm}
+        actions = {"cm": self.cm} if self.pm is None else {"cm": self.cm, "pm": self.pm}
+        return actions | {
+            f"{action}_on_pm": it for action, it in actions.items() if self.separate_effects
+        }
+
+    def adapted_to(self, events: Events) -> Model:
+        """Check that the model can describe `events`, and expand its text covariates."""
+        require_events(events)
+        if self.pm is None and events.n_pms:
+            raise ModelError(
+                "The log has PM rows but the model does not say what a PM does. Give pm=, "
+                "for instance 'BP', 'ARAinf', 'AGAN', or 'ABAO' for no effect."
+            )
+        if isinstance(self.pm, Mapping):
+            used = set(events.rows.kind[events.rows.type == PM].tolist())
+            if NO_KIND in used:
+                raise ModelError(
+                    "Some PM rows have no kind. Fill in the kind column, or give pm= one effect."
+                )
+            if missing := [events.kinds[k] for k in sorted(used) if events.kinds[k] not in self.pm]:
+                raise ModelError(f"pm= gives no effect for these kinds of PM: {listing(missing)}.")
+        if self.cm != "ABAO" and events.starts.any():
+            raise ModelError(
+                "Failures before START were not recorded, so the age at START is known only if "
+                "repairs change nothing. Use cm='ABAO', or events.new_at_start() to treat each "
+                "system as new when recording began."
+            )
+        if self.variant == LANGSETH_LINDQVIST and events.starts.any():
+            raise ModelError(
+                "Langseth and Lindqvist's model ties PMs to failures, which were not recorded "
+                "before START. Use events.new_at_start()."
+            )
+        names = events.covariate_table.expand(self.covariates)
+        return self if names == self.covariates else replace(self, covariates=names)
+
+    def __str__(self) -> str:
+        parts = [
+            f"{action.upper() if action in ('cm', 'pm') else action} {name}"
+            for action, name in self.planned.actions.items()
+        ]
+        parts += [f"{self.pm_risk} PM risk"] if self.pm_risk else []
+        parts += [
+            it.replace("_", " ") for it in ("separate_effects", "inspections") if getattr(self, it)
+        ]
+        parts += [self.baseline] if self.baseline != "weibull" else []
+        return ", ".join(parts) + "".join(f" + {name}" for name in self.covariates)
+
+    def __repr__(self) -> str:
+        given = {
+            "cm": self.cm,
+            "pm": self.pm,
+            "baseline": None if self.baseline == "weibull" else self.baseline,
+            "covariates": list(self.covariates),
+            "pm_risk": self.pm_risk,
+            "separate_effects": self.separate_effects,
+            "inspections": self.inspections,
+        }
+        return f"Model({', '.join(f'{name}={it!r}' for name, it in given.items() if it)})"

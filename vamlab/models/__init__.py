@@ -1,1 +1,0 @@
-"""Models, and the one compiled engine behind likelihood, intensity and simulation."""

@@ -1,0 +1,242 @@
+"""The explorer: data, model and sliders beside four linked plots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+
+from vamlab import datasets, saving
+from vamlab.diagnostics.findings import findings
+from vamlab.engine.engine import Engine
+from vamlab.errors import DataError, ModelError
+from vamlab.estimation import fitting
+from vamlab.estimation.fitting import Constraints, Fit
+from vamlab.model.layout import role
+from vamlab.model.model import Model
+from vamlab.panels import exports
+from vamlab.panels.importer import Importer, read_source
+from vamlab.panels.session import Session, Source, State, bundled, default_model
+from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets.linked_plots import LinkedPlots
+from vamlab.panels.widgets.model_menus import ModelMenus
+from vamlab.panels.widgets.sliders import Sliders
+from vamlab.panels.widgets.status import drawing
+
+_OWN_DATA = "own"
+_HARMFUL = (-1.0, 1.0)
+
+
+class Explorer(parts.Screen):
+    """The explorer widget. `fit` is what is on screen.
+
+    `controls`, `likelihood`, `efficiencies`, `intensity` and `failures` can each be displayed
+    alone, and stay linked.
+    """
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, status = session, self.status
+        self._drawn_for: Fit | None = None
+        self._own: State | None = None
+        self._data = parts.menu(
+            "Data", "A bundled example, or the log you loaded", label_width="62px"
+        )
+        self._menus = ModelMenus(status, self._refit)
+        self._sliders = Sliders(session, status, self._refit)
+        self._plots = LinkedPlots(session, status, self._sliders.move)
+        self._importer = Importer(status, self._analyse, self._show_analysis)
+        upload = parts.Upload(
+            "Upload…",
+            "Open a log (CSV, text, xlsx, xls, ods) or a saved analysis",
+            status,
+            self._uploaded,
+        )
+        options = parts.button("Import options…", "Paste a log, or say how to read a file")
+        status.on(options, self._show_importer)
+        status.on(self._data, self._choose_data)
+
+        self._files = self._downloads()
+        self._file = parts.menu(
+            "",
+            "What to download",
+            list(self._files),
+            "0",
+            layout={"flex": "1 1 0", "min_width": "0"},
+        )
+        download = parts.Download(
+            "Download", "Save the chosen file", status, lambda: self._files[self._file.value]()
+        )
+        side = [
+            self._data,
+            parts.bar(upload, options),
+            parts.heading("Model"),
+            self._menus,
+            parts.heading("Parameters"),
+            self._sliders,
+        ]
+        side += [parts.heading("Save and share"), parts.bar(self._file, download)]
+        first, second, third, fourth = self._plots.panes
+        self._arrange(
+            side,
+            parts.column(self._plots.toolbar, parts.row(first, second), parts.row(third, fourth)),
+        )
+
+        self.controls = widgets.VBox([status, *side], layout={"max_width": "520px"}).add_class(
+            "vamlab"
+        )
+        self.likelihood, self.efficiencies, self.intensity, self.failures = (
+            parts.styled(widgets.HBox([pane]), "alone") for pane in self._plots.panes
+        )
+        session.subscribe(self._draw)
+        session.publish(session.state)
+
+    @property
+    def fit(self) -> Fit:
+        """The fit on screen, at the sliders' values."""
+        return self._session.state.point
+
+    def _downloads(self) -> dict[str, Callable[[], tuple[str, bytes]]]:
+        def csv(name: str, table: Callable[[State], Any]) -> Callable[[], tuple[str, bytes]]:
+            return lambda: (f"{name}.csv", exports.csv_bytes(table(self._session.state)))
+
+        session, plots = self._session, self._plots
+        return {
+            "Report (HTML)": lambda: (
+                "report.html",
+                exports.report(session.state, [it.plot for it in plots.panes]),
+            ),
+            "Analysis (to reopen)": lambda: ("analysis.json", saving.dumps(self.fit)),
+            "Python code": lambda: (
+                "analysis.py",
+                exports.python_code(session.state, plots.axes, plots.curve_name),
+            ),
+            "Estimates (CSV)": csv("estimates", exports.parameter_table),
+            "Efficiencies (CSV)": csv("efficiencies", exports.efficiency_table),
+            "Local maxima (CSV)": csv("maxima", lambda state: state.best.maxima),
+            "Events (CSV)": csv("events", lambda state: state.best.events.to_frame()),
+            "Covariates (CSV)": csv(
+                "covariates", lambda state: state.best.events.covariate_frame()
+            ),
+        }
+
+    def _load(self, label: str, work: Callable[[], State]) -> None:
+        """Compute a new state; if that fails, the old one stays and the menus return to it."""
+
+        def show(state: State) -> None:
+            self._session.publish(state)
+            self._show_analysis()
+
+        self.status.run(label, work, show, otherwise=self._draw_menus)
+
+    def _analyse(self, source: Source) -> None:
+        self._load("Fitting", lambda: _fitted(source))
+
+    def _choose_data(self) -> None:
+        if self._data.value != _OWN_DATA:
+            self._analyse(bundled(self._data.value))
+        elif own := self._own:
+            self._load("Fitting", lambda: own)
+
+    def _uploaded(self, name: str, content: bytes) -> None:
+        def reopen() -> State:
+            found = saving.load(content)
+            return State.of(Source(name, found.events, f"vl.load({name!r}).events"), found)
+
+        def read() -> State:
+            try:
+                return _fitted(read_source(name, content, {}))
+            except DataError as error:
+                raise DataError(
+                    f"{name}: {error} The controls are under “Import options…”."
+                ) from None
+
+        if not saving.is_analysis(content):
+            self._importer.load(name, content)
+        self._load("Fitting", reopen if saving.is_analysis(content) else read)
+
+    def _refit(self) -> None:
+        try:
+            self._change_model(self._menus.model(), self._menus.as_new.value)
+        except ModelError:
+            self._draw_menus()
+            raise
+
+    def _change_model(self, model: Model, as_new: bool) -> None:
+        state = self._session.state
+        ranges = {
+            name: it
+            for name, it in state.best.constraints.ranges.items()
+            if name in model.parameters
+        }
+        for name in (name for name in model.parameters if role(name) == "rho"):
+            if self._menus.harmful.value != (ranges.get(name, (0,))[0] < 0):
+                ranges[name] = _HARMFUL if self._menus.harmful.value else (0.0, 1.0)
+        # A held value belongs to the model in which it was chosen.
+        held = self._sliders.held() if model == state.best.model else {}
+        if not self._menus.harmful.value:
+            held = {name: it for name, it in held.items() if role(name) != "rho" or it >= 0}
+
+        def work() -> State:
+            events = state.best.events
+            if as_new != state.as_new:
+                events = state.source.events.new_at_start() if as_new else state.source.events
+            found = fitting.maximise(Engine.of(model, events), events, Constraints(held, ranges))
+            return State.of(state.source, found, as_new, state.system)
+
+        self._load("Fitting", work)
+
+    def _show_importer(self) -> None:
+        self.children = [self.finding, self.status, self._importer]
+        self._importer.refresh()
+
+    def _show_analysis(self) -> None:
+        self.status.drop("Reading")
+        self.children = [self.finding, self.status, self._body]
+        source = self._session.state.source
+        about = (
+            [source.events.description]
+            if source.events.description
+            else text.report_lines(source.events, under="“Import options…”")
+        )
+        self.status.say(" ".join([f"{source.title}: {self.fit.events.headline()}.", *about]))
+
+    def _draw_menus(self) -> None:
+        state = self._session.state
+        options = {it.title: name for name, it in datasets.BUNDLED.items()}
+        is_bundled = (state.source.code or "").startswith("vl.datasets")
+        self._own = self._own if is_bundled else state
+        own = [(self._own.source.title, _OWN_DATA)] if self._own else []
+        with drawing():
+            parts.set_options(
+                self._data,
+                [*options.items(), *own],
+                options[state.source.title] if is_bundled else _OWN_DATA,
+            )
+            ranges = state.viewport.ranges
+            self._menus.show(
+                state.best.model,
+                state.best.events,
+                as_new=state.as_new if state.source.events.starts.any() else None,
+                harmful=any(role(name) == "rho" and low < 0 for name, (low, _) in ranges.items()),
+            )
+
+    def _draw(self) -> None:
+        best = self._session.state.best
+        if best is self._drawn_for:
+            return
+        self._drawn_for = best
+        self._draw_menus()
+        self._show_analysis()
+        self._conclude("Working out what the data show…")
+        self.status.run(
+            "Confidence intervals",
+            lambda: findings(best),
+            lambda sentences: self._conclude(*sentences),
+            otherwise=lambda: self._conclude("The confidence intervals were not computed."),
+        )
+
+
+def _fitted(source: Source) -> State:
+    return State.of(source, fitting.fit(default_model(source), source.events))

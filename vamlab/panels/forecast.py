@@ -1,0 +1,154 @@
+"""The panel that forecasts failures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import ipywidgets as widgets
+import pandas as pd
+
+from vamlab.errors import require_number, require_positive
+from vamlab.forecast import Forecast, forecast
+from vamlab.panels import exports
+from vamlab.panels.session import FitScreen, Session
+from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets.linked_plots import system_choices
+from vamlab.panels.widgets.number_box import NumberBox
+from vamlab.panels.widgets.pane import Pane
+from vamlab.plots import checks
+from vamlab.plots.labels import shortened, time_unit, unit_sentence
+from vamlab.plots.spec import Plot
+from vamlab.policies import Periodic
+
+_HEADERS = {
+    "system": "System",
+    "expected": "Expected failures",
+    "median": "Median",
+    "lower": "95% from",
+    "upper": "to",
+    "probability": "Chance of at least one",
+}
+
+
+class ForecastScreen(FitScreen):
+    """Forecasts from the best fit, for a horizon and a PM period."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._result: Forecast | None = None
+        self._horizon = NumberBox(
+            "Horizon", "How far ahead to look, from the end of each record", 1
+        )
+        self._periods: dict[str | None, NumberBox] = {}
+        self._scheduled: Any = None
+        self._schedule = widgets.VBox()
+        self._system = parts.menu("For", "The whole fleet, or one system", label_width="150px")
+        self._uncertain = parts.tick(
+            "Allow for parameter uncertainty",
+            "Also vary the parameters, by bootstrap; slower and more honest",
+        )
+        self._table, self._panes = parts.sheet(), [Pane("forecast"), Pane("next")]
+        download = exports.table_button("forecast", self.status, self._systems)
+        self.status.on([self._horizon, self._system, self._uncertain], self._compute)
+        self._unit = parts.styled(widgets.HTML(), "muted")
+        results = parts.column(parts.row(*self._panes), self._table)
+        results.children[0].layout.min_height = "58%"
+        self._arrange(
+            [
+                parts.heading("Look ahead"),
+                self._horizon,
+                self._schedule,
+                self._system,
+                self._unit,
+                self._uncertain,
+                download,
+            ],
+            results,
+        )
+
+    def _systems(self) -> pd.DataFrame | None:
+        return None if self._result is None else self._result.systems.reset_index()
+
+    def _start(self, new_data: bool) -> None:
+        self._clear()
+        events, pm = self._fit.events, self._fit.model.pm
+        kinds: list[str | None] = (
+            list(pm)
+            if isinstance(pm, Mapping)
+            else [None] * bool(pm and not self._fit.model.pm_risk)
+        )
+        if new_data:
+            self._horizon.put(text.rounded(events.ends.mean() / 5, 1))
+            options = [
+                ("all systems", ""),
+                *((name, name) for name in system_choices(self._session)),
+            ]
+            parts.set_options(self._system, options, "")
+            parts.show_if(self._system, len(events.systems) > 1)
+            self._unit.value = text.safe(unit_sentence(events))
+        inspected = self._fit.model.inspections
+        if new_data or (kinds, inspected) != self._scheduled:
+            self._scheduled = kinds, inspected
+            names = {kind: kind or ("Inspection" if inspected else "PM") for kind in kinds}
+            self._periods = {
+                kind: NumberBox(
+                    f"{shortened(name, list(names.values()), 13)} every",
+                    f"{name}: its future period, counted from the last one; empty for none",
+                    text.rounded(events.usual_period(kind, inspected) or 0, 4),
+                    zero="never",
+                )
+                for kind, name in names.items()
+            }
+            self._schedule.children = list(self._periods.values())
+            self.status.on(list(self._periods.values()), self._compute)
+        self._compute()
+
+    def _clear(self) -> None:
+        self._result, self._table.value = None, ""
+        self._conclude("No forecast. Change a setting to start one.")
+        for pane in self._panes:
+            pane.show(Plot(""))
+
+    def _compute(self) -> None:
+        options = {
+            "system": self._system.value or None,
+            "uncertainty": self._uncertain.value,
+            "seed": 1,
+        }
+        best = self._fit
+
+        def work() -> Forecast:
+            horizon = require_positive("The horizon", self._horizon.read())
+            pm = [
+                Periodic(period, kind=kind)
+                for kind, box in self._periods.items()
+                if (period := require_number("The period", box.read(), 0))
+            ]
+            return forecast(best, horizon, pm=pm or None, **options)
+
+        self._result = None
+        self.status.say()
+        self._conclude("Simulating the future…")
+        self.status.run(
+            "Forecasting", work, partial(self._show, options["uncertainty"]), otherwise=self._clear
+        )
+
+    def _show(self, uncertain: bool, result: Forecast) -> None:
+        self._result, unit, total = result, time_unit(self._fit.events), result.fleet
+        who = "the fleet" if len(result.systems) > 1 else f"system {result.systems.index[0]}"
+        self._conclude(
+            f"Over the next {text.figure(result.horizon)} {unit}, expect about",
+            f"{total.expected:,.{1 if total.expected >= 1 else 2}f} failures for {who};",
+            f"95 times in 100, between {total.lower:,.0f} and {total.upper:,.0f}.",
+            "This allows for the uncertainty of the estimates."
+            if uncertain
+            else "This takes the estimates as exact.",
+            *result.notes,
+        )
+        self._panes[0].show(checks.forecast(result, unit=unit))
+        self._panes[1].show(checks.next_failure(result, unit=unit))
+        table: pd.DataFrame = result.systems.sort_values("expected", ascending=False).reset_index()
+        styles = {_HEADERS["probability"]: ".0%", _HEADERS["expected"]: ",.2f"}
+        self._table.value = text.table(table[list(_HEADERS)].rename(columns=_HEADERS), styles)

@@ -1,0 +1,135 @@
+"""Text for the screen. Everything that passes through here is escaped."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.data.events import Events
+from vamlab.diagnostics.comparison import CLOSE_AIC
+from vamlab.errors import DataError, ModelError
+
+ABOUT_AIC = (
+    f"AIC weighs fit against complexity: lower is better, and within {CLOSE_AIC:g} is a tie."
+)
+
+# The control that stands for each option of the library.
+CONTROLS = {
+    "new_at_start": "Treat as new at start of record",
+    "columns": "Columns",
+    "types": "Types of event",
+    "origin": "New on",
+    "end": "Observed until",
+    "gaps": "Times are",
+    "merge_repeats": "Merge same-day repeats",
+    "skip_unreadable": "Skip unreadable rows",
+    "sheet": "Sheet",
+    "dayfirst": "Dates",
+    "decimal": "Decimal mark",
+    "encoding": "Encoding",
+    "covariates": "Covariate table",
+    "inspections": "Timing",
+    "life": "Service life",
+    "bounds": "Allow harmful maintenance",
+}
+_OPTION = re.compile(rf"\b({'|'.join(CONTROLS)})(?:=|\(\))")
+
+
+def for_the_screen(message: str, *, under: str = "", instead: str = "") -> str:
+    """Replace each sentence about Python options by the controls that stand for them.
+
+    `under` names their panel, if it is another. `instead` is for a panel that has no such controls.
+    """
+    sentences: list[str] = []
+    for sentence in re.split(r"(?<=[^.]\.) (?=[A-Z])", message):
+        names = dict.fromkeys(CONTROLS[option] for option in _OPTION.findall(sentence))
+        if names and sentences:
+            controls = " or ".join(f"“{name}”" for name in names)
+            pointer = instead or f"see {controls}{f' under {under}' if under else ''}"
+            plain = re.match(r"[^=(]*?, or ", sentence)  # a first remedy that needs no option
+            sentence = f"{plain[0] if plain else ''}{pointer}."
+        sentences.append(sentence[:1].upper() + sentence[1:] if sentences else sentence)
+    return " ".join(sentences)
+
+
+def report_lines(events: Events, *, under: str = "") -> list[str]:
+    """What the reader understood of a log, with controls in place of Python options."""
+    lines = events.report.lines() if events.report else []
+    return [for_the_screen(line, under=under) for line in lines]
+
+
+def explain(error: Exception) -> str:
+    """What to tell the user in place of a traceback."""
+    if isinstance(error, DataError | ModelError):
+        return for_the_screen(str(error))
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Use fewer systems or replicates."
+    return f"This did not work, through a fault in vamlab ({type(error).__name__}: {error})."
+
+
+def safe(text: object) -> str:
+    """Escape text for HTML, and keep MathJax from typesetting it."""
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", escape(str(text)))
+
+
+def paragraphs(lines: Iterable[str], style: str = "") -> str:
+    """A paragraph for each line."""
+    return "".join(f'<p class="{style}">{safe(line)}</p>' for line in lines)
+
+
+def figure(value: Any, style: str = ",.4g") -> str:
+    """A number for reading; what is missing is a dash."""
+    if pd.isna(value):
+        return "–"
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return format(value, ",.0f" if style == ",.4g" and 1e4 <= abs(value) < 1e9 else style)
+
+
+def roughly(value: float, digits: int) -> str:
+    """`figure`, to so many significant digits."""
+    return figure(rounded(value, digits))
+
+
+def rounded(value: float, digits: int) -> float:
+    """A number to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def tie(deltas: pd.Series) -> str:
+    """What to add to the name of the best model, given each model's distance from it in AIC."""
+    leaders = (deltas < CLOSE_AIC).sum()
+    return f", but the data cannot separate the first {leaders} models" if leaders > 1 else ""
+
+
+def score(value: float, maximum: float) -> str:
+    """The log-likelihood, with its distance from the maximum."""
+    if not np.isfinite(value):
+        problem = "Impossible values" if value < 0 else "Infinite likelihood"
+        return f"<b>{problem}</b><br>for these data"
+    gap = maximum - value
+    where = "at" if abs(gap) < 0.005 else f"{abs(gap):,.2f} {'below' if gap > 0 else 'above'}"
+    return f"<b>Log-likelihood {value:,.2f}</b><br>{where} the maximum"
+
+
+def table(frame: pd.DataFrame, styles: Mapping[str, str] | None = None, most: int = 200) -> str:
+    """An HTML table of the columns, with a format for some of them."""
+    shown, columns = frame.head(most), []
+    for name, column in shown.items():
+        if pd.api.types.is_numeric_dtype(column):
+            cells, align = [figure(it, (styles or {}).get(name, ",.4g")) for it in column], ""
+        else:
+            cells, align = ["" if it is None else safe(it) for it in column], ' class="vamlab-text"'
+        columns.append(
+            [f"<th{align}>{safe(name)}</th>", *(f"<td{align}>{it}</td>" for it in cells)]
+        )
+    rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns))
+    more = paragraphs(
+        [f"The first {most} of {len(frame):,} rows."] * (len(frame) > most), "vamlab-muted"
+    )
+    return f"<table>{rows}</table>{more}"

@@ -1,0 +1,304 @@
+"""Policies side by side, on common random numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.engine.streams import Seed
+from vamlab.errors import (
+    ModelError,
+    require_choice,
+    require_count,
+    require_number,
+    require_positive,
+)
+from vamlab.estimation.fitting import Fit
+from vamlab.model.layout import Params
+from vamlab.model.model import Model
+from vamlab.planning import imperfect, renewal, thresholds
+from vamlab.planning.costs import Costs, Rule, evaluator, standard_error
+from vamlab.planning.periods import Covariates, periodic
+from vamlab.planning.results import CostRate, PeriodicPlan
+from vamlab.planning.setting import Setting, make_setting
+from vamlab.progress import task
+
+_ROUGH = 0.002
+_UNLIMITED = 1e6
+
+
+def _at(setting: Setting, rule: Rule, level: float, cycles: int) -> Costs:
+    return evaluator(
+        setting, rule, most_failures=_UNLIMITED if rule.believed is not None else None
+    )(np.array([level]), cycles)
+
+
+def _periodic_costs(setting: Setting, period: float, life: float | None, cycles: int) -> Costs:
+    setting.require_lasting_intensity()
+    if setting.pm_action is None and life is None:
+        return _at(setting, Rule(by_time=True), period, cycles)
+    if life is None and imperfect.does_nothing(setting):
+        failures = np.array(
+            [[renewal.cost_without_pm(setting).cost_rate * period / setting.cm_cost]]
+        )
+        return Costs(
+            setting.pm_cost + setting.cm_cost * failures,
+            np.array([[period]]),
+            failures,
+            np.zeros((1, 1)),
+        )
+    return imperfect.evaluator(setting, life)(np.array([period]), cycles)
+
+
+def _table(entries: Mapping[Any, tuple[float, Costs]], name: str, level: str) -> pd.DataFrame:
+    """`saving` is relative to the first row; its error takes the pairing into account."""
+    first = next(iter(entries.values()))[1]
+    rows = []
+    for value, costs in entries.values():
+        saving, error = float(costs.rate[0] < first.rate[0]), 0.0
+        if np.isfinite(first.rate[0] + costs.rate[0]):
+            ratio = costs.rate[0] / first.rate[0]
+            saving = 1 - ratio
+            error = standard_error(costs.deviations - ratio * first.deviations)[0] / first.rate[0]
+        elif costs.rate[0] > first.rate[0]:
+            saving = -math.inf
+        rows.append((value, costs.rate[0], costs.error[0], saving, error))
+    columns = [level, "cost_rate", "standard_error", "saving", "saving_error"]
+    return pd.DataFrame(rows, pd.Index(list(entries), name=name), columns)
+
+
+def cost_rate(
+    model: Model | Fit,
+    params: Params | None = None,
+    *,
+    pm_cost: float,
+    cm_cost: float,
+    period: float | None = None,
+    threshold: float | None = None,
+    covariates: Covariates = None,
+    kind: str | None = None,
+    perfect_pm: bool = False,
+    life: float | None = None,
+    cycles: int = 100_000,
+    seed: Seed = 0,
+) -> CostRate:
+    """Return the cost rate of a given `period` or `threshold`, with its standard error."""
+    setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
+    require_count("cycles", cycles)
+    if (period is None) == (threshold is None) or (life and threshold):
+        raise ModelError("Give either period=, with life= if there is one, or threshold=.")
+    if period is not None:
+        costs = _periodic_costs(
+            setting,
+            require_positive("period", period),
+            life and require_positive("life", life),
+            cycles,
+        )
+    elif problem := thresholds.why_no_threshold(setting):
+        raise ModelError(problem)
+    else:
+        costs = _at(setting, Rule(), require_positive("threshold", threshold), cycles)
+    return CostRate(float(costs.rate[0]), float(costs.error[0]))
+
+
+def _covariate_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
+    """The four policies for a constant covariate that is drawn again at each renewal."""
+    plain = replace(setting, linear=np.zeros(1), weights=np.ones(1))
+
+    def level(setting: Setting) -> float:
+        found = renewal.tangent(setting, _ROUGH)
+        return found.intensity if found else math.inf
+
+    own = [
+        level(replace(plain, cm_cost=plain.cm_cost * math.exp(it))) * math.exp(it)
+        for it in setting.linear
+    ]
+    common = level(setting)
+    return {
+        "covariate ignored": (Rule(believed=0.0), level(plain)),
+        "covariate's mean effect": (Rule(believed=setting.log_mean_factor), common),
+        "Gilardoni's threshold": (Rule(), common),
+        "threshold per covariate value": (Rule(scales=np.array(own) / common), common),
+    }
+
+
+def policies(
+    model: Model | Fit,
+    params: Params | None = None,
+    *,
+    pm_cost: float,
+    cm_cost: float,
+    current: float | None = None,
+    covariates: Covariates = None,
+    kind: str | None = None,
+    perfect_pm: bool = False,
+    life: float | None = None,
+    cycles: int = 20_000,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """Return a row per policy that applies: its period or threshold (`level`), cost and saving.
+
+    Savings are against the `current` period if there is one, or else the first row. With a constant
+    covariate's law the thesis's four policies are included. With imperfect PM, so is what perfect
+    PM would give. Where no period pays, the row "no PM" takes the place of the best one.
+    """
+    setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
+    options: dict[str, Any] = {
+        "covariates": covariates,
+        "kind": kind,
+        "perfect_pm": perfect_pm,
+        "life": life,
+        "seed": seed,
+    }
+    plan = periodic(model, params, pm_cost=pm_cost, cm_cost=cm_cost, precision=_ROUGH, **options)
+    return policy_table(
+        setting, plan, current, life, require_count("cycles", cycles), bool(covariates)
+    )
+
+
+def policy_table(
+    setting: Setting,
+    plan: PeriodicPlan,
+    current: float | None,
+    life: float | None,
+    cycles: int,
+    redrawn: bool = False,
+) -> pd.DataFrame:
+    """`policies`, given the best period. `redrawn` covariates change at each renewal."""
+    entries = {}
+    if current is not None:
+        entries["current period"] = (
+            current,
+            _periodic_costs(setting, require_positive("current", current), life, cycles),
+        )
+    if plan.maintain:
+        entries["best period"] = plan.period, _periodic_costs(setting, plan.period, life, cycles)
+    else:
+        entries["no PM"] = math.inf, Costs(*np.array([plan.cost_rate, 1, 0, 0]).reshape(4, 1, 1))
+
+    perfect, suffix = (
+        replace(setting, pm_action=None),
+        "" if setting.pm_action is None else ", were PM perfect",
+    )
+    if life is None and setting.wear > 0:
+        if suffix and (ideal := renewal.best_renewal(perfect, _ROUGH)).maintain:
+            entries["best period" + suffix] = (
+                ideal.period,
+                _periodic_costs(perfect, ideal.period, None, cycles),
+            )
+        if not thresholds.why_no_threshold(perfect):
+            rules: dict[str, tuple[Rule, float]] = {}
+            if redrawn and len(setting.linear) > 1 and not setting.process:
+                rules = _covariate_policies(perfect)
+            elif found := renewal.tangent(perfect, _ROUGH):
+                rules["Gilardoni's threshold"] = Rule(), found.intensity
+            rules["best threshold"] = (
+                Rule(),
+                thresholds.plan_threshold(perfect, "best", 0, 0.0, _ROUGH).threshold,
+            )
+            for name, (rule, level) in rules.items():
+                if np.isfinite(level * rule.scales).all():
+                    entries[name + suffix] = level, _at(perfect, rule, level, cycles)
+    table = _table(entries, "policy", "level")
+    if not plan.maintain:
+        table.loc["no PM", "standard_error"] = plan.standard_error
+    return table
+
+
+def _inspection_contest(
+    setting: Setting,
+    method: str,
+    cycles: int,
+    designs: Mapping[Any, tuple[float, float]],
+    cost: float,
+) -> dict[Any, tuple[float, Costs]]:
+    """A design is the first inspection and their period, as fractions of the nominal cycle."""
+    require_choice("method", method, thresholds.METHODS)
+    require_count("cycles", cycles)
+    if not setting.process or setting.wear < 0 or not designs:
+        raise ModelError(
+            "Inspections need a covariate with a GammaProcess law, beta >= 1, and "
+            "something to compare."
+        )
+    if problem := thresholds.why_no_threshold(setting):
+        raise ModelError(problem)
+    nominal = thresholds.thesis_threshold(
+        setting, "mean-path" if method == "best" else method, _ROUGH
+    )
+    if nominal is None:
+        raise ModelError("Renewal does not pay at these costs, so there is nothing to inspect for.")
+    entries = {}
+    with task("Comparing inspections") as report:
+        for index, (name, (first, period)) in enumerate(designs.items()):
+            report(index / len(designs))
+            rule = Rule(
+                first_inspection=first * nominal.age,
+                inspection_period=period * nominal.age,
+                inspection_cost=cost,
+            )
+            found = (
+                thresholds.best_threshold(setting, rule, nominal.intensity, 0.004)
+                if method == "best"
+                else None
+            )
+            level = found.level if found else nominal.intensity
+            entries[name] = level, _at(setting, rule, level, cycles)
+    return entries
+
+
+def inspections(
+    model: Model | Fit,
+    params: Params | None = None,
+    *,
+    pm_cost: float,
+    cm_cost: float,
+    covariates: Covariates,
+    inspection_cost: float = 0.0,
+    counts: Sequence[int] = (0, 1, 2, 4, 8, 16),
+    method: str = "best",
+    cycles: int = 50_000,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """Return the cost rate for each number of inspections per nominal cycle; PM is perfect.
+
+    `.cost_rate.idxmin()` is the best number. `method` chooses the threshold, as in `threshold`.
+    """
+    setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, perfect_pm=True)
+    spacings = {n: 1 / (n + 1) if require_count("counts", n, 0) else math.inf for n in counts}
+    designs = {n: (spacing, spacing) for n, spacing in spacings.items()}
+    cost = require_number("inspection_cost", inspection_cost, 0)
+    return _table(
+        _inspection_contest(setting, method, cycles, designs, cost), "inspections", "threshold"
+    )
+
+
+def single_inspection(
+    model: Model | Fit,
+    params: Params | None = None,
+    *,
+    pm_cost: float,
+    cm_cost: float,
+    covariates: Covariates,
+    fractions: Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0),
+    method: str = "best",
+    cycles: int = 50_000,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """Return the cost rate of one inspection at each fraction of the nominal cycle, and its `time`.
+
+    The other arguments are those of `inspections`.
+    """
+    setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, perfect_pm=True)
+    designs = {it: (require_positive("fractions", it), math.inf) for it in fractions}
+    table = _table(
+        _inspection_contest(setting, method, cycles, designs, 0.0), "fraction", "threshold"
+    )
+    nominal = thresholds.thesis_threshold(
+        setting, "mean-path" if method == "best" else method, _ROUGH
+    )
+    return table.assign(time=table.index * (nominal.age if nominal else math.inf))
