@@ -1,5 +1,7 @@
+import io
 import json
 import socket
+import sys
 
 import pytest
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
@@ -57,6 +59,15 @@ def test_errors_print_the_message_alone(arguments, message, capsys):
     assert main(arguments) == 1
     printed = capsys.readouterr()
     assert message in printed.err and printed.err.count("\n") == 1 and not printed.out
+
+
+def test_output_survives_a_narrow_code_page(monkeypatch, tmp_path):
+    log = "time,type,kind\n1,CM,\n2,PM,大修\n3,CM,\n4,CM,\n"
+    (path := tmp_path / "log.csv").write_text(log, encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["fit", str(path), "--pm", "大修=AGAN"]) == 0
+    pipe.flush()
+    assert rb"\u5927\u4fee AGAN" in pipe.buffer.getvalue()
 
 
 def test_a_busy_port_is_reported(capsys):

@@ -194,6 +194,8 @@ def test_random_dialects_read_back(
         ("date,type\n13/02/2020,NEW\n03/14/2020,CM\n", "mixes"),
         ("date,type\n2020-01-05,CM\n", "origin="),
         ("date,type\n2020-01-05,NEW\n2020-02-30,CM\n", "not a date.*row 3"),
+        ("date,type\n2020-01-05,NEW\n3020-05-01,CM\n", "not a date.*row 3"),
+        ("date,type\n2020-01-05,NEW\n9999-12-31,END\n", "not a date.*row 3"),
         ("date,type\n2020-01-05,NEW\n2019-02-03,CM\n", "before.*row 3"),
         ("time;type\n1,184;CM\n2,644;CM\n", "decimal="),
         ("1,5\n2,5\n", "one number or two columns"),
@@ -214,7 +216,7 @@ def test_random_dialects_read_back(
         (b"", "empty"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not text"),
         (workbook("openpyxl")[:900], "cannot be opened"),
-        (workbook("openpyxl", ["a", "b"]), "sheet= from: a, b"),
+        (workbook("openpyxl", ["a", "b"]), "sheet='a' if.*sheet='b' if"),
         ("nowhere.csv", "Cannot open nowhere.csv"),
         (3.5, "give a path"),
     ],
@@ -370,3 +372,12 @@ def test_dates_are_not_taken_for_ages(times):
         vl.policies.AtDates(times)
     with pytest.raises(vl.ModelError, match="finite number"):
         vl.forecast(fit, times[0])
+
+
+def test_no_period_is_claimed_where_most_systems_never_had_a_pm():
+    def period(*ends):
+        rows = "".join(f"{name},{end},END\n" for name, end in enumerate(ends))
+        return vl.read_events(f"system,time,type\nA,10,PM\nA,20,PM\n{rows}").usual_period()
+
+    assert (period(), period(5, 8, 9), period(25, 30, 9)) == (10, 10, None)
+    assert vl.read_events(public_file("offroad_engines.csv")).usual_period() is None

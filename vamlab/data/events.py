@@ -153,13 +153,21 @@ class Events:
         )
 
     def usual_period(self, kind: str | None = None, inspections: bool = False) -> float | None:
-        """The median time between PMs, of one kind or of any; None if there are none."""
+        """The median time between PMs, of one kind or of any.
+
+        None if there is no such practice: most systems that were watched for so long had none.
+        """
         pms = self.rows.take(np.isin(self.rows.type, (PM, INSPECTION) if inspections else PM))
         if kind is not None:
             pms = pms.take(pms.kind == (self.kinds.index(kind) if kind in self.kinds else -2))
         gaps = np.diff(pms.time)[np.diff(pms.system) == 0]
         gaps = gaps[gaps > 0] if gaps.any() else pms.time[pms.time > 0]
-        return float(np.median(gaps)) if len(gaps) else None
+        if not len(gaps):
+            return None
+        period = float(np.median(gaps))
+        maintained = np.bincount(pms.system, minlength=len(self.systems)) > 0
+        due = maintained | (self.ends - self.starts > period)
+        return period if 2 * maintained.sum() >= due.sum() else None
 
     @property
     def unit_seconds(self) -> float:

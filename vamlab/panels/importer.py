@@ -12,7 +12,6 @@ from vamlab.data.reading.preview import Preview, preview
 from vamlab.data.reading.reader import read_events
 from vamlab.data.reading.roles import ROLES
 from vamlab.data.reading.sources import Grid, load_grid
-from vamlab.data.reading.workbooks import SheetNeeded
 from vamlab.errors import DataError, listing
 from vamlab.panels.session import Source
 from vamlab.panels.widgets import parts, text
@@ -264,8 +263,8 @@ class Importer(widgets.HBox):
         seen, outcome = found
         with drawing():
             sheets = self._grid[1].sheets if self._grid else ()
-            if isinstance(outcome, SheetNeeded):
-                sheets = outcome.sheets
+            if isinstance(outcome, DataError):
+                sheets = outcome.fields.get("sheets", sheets)
             sheet = self._options["sheet"]
             parts.set_options(
                 sheet,

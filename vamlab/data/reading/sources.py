@@ -73,8 +73,7 @@ def load_grid(
 
     content = read_content(source)
     if isinstance(content, bytes) and workbooks.is_workbook(content):
-        cells, sheets, chosen = workbooks.read_sheet(content, sheet)
-        remarks: tuple[str, ...] = (f"Read the sheet {chosen!r}.",) if len(sheets) > 1 else ()
+        cells, sheets, remarks = workbooks.read_sheet(content, sheet)
         return Grid(cells, sheets=sheets, remarks=remarks)
     decoded, remarks = text.decode(content, encoding)
     if (cells := text.report_layout(decoded)) is not None:

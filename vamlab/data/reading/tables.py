@@ -28,10 +28,6 @@ Columns = Mapping[str, str | None]
 _HEADER_SEARCH = 60
 
 
-def _is_data(cell: Any) -> bool:
-    return values.is_number(cell) or values.is_date(cell) or values.is_duration(cell)
-
-
 def _header_position(cells: pd.DataFrame, asked: set[str]) -> tuple[int, bool]:
     """Return where the table begins, below any titles, and whether it begins with a header."""
     known = set().union(*HEADERS.values(), GAP_HEADERS)
@@ -42,7 +38,7 @@ def _header_position(cells: pd.DataFrame, asked: set[str]) -> tuple[int, bool]:
     width = int(np.median([len(row) for row in rows[len(rows) // 2 :]]))
     textual = []
     for position, row in enumerate(rows):
-        if not any(map(_is_data, row)):
+        if not any(map(values.is_data, row)):
             textual.append(position)
         elif len(row) >= width and not _is_note(row):
             break
@@ -213,7 +209,7 @@ class Table:
             self._claim("type", [name for name in self.spare if self.holds_type_words(name)])
         if len(self.spare) > 2 or (len(self.spare) == 2 and "system" not in roles):
             return
-        numeric = [it for it in self.spare if _is_data(self.cells[it].iloc[0])]
+        numeric = [it for it in self.spare if values.is_data(self.cells[it].iloc[0])]
         if "time" in roles and numeric:
             repeats = self.cells[numeric[0]].nunique() < self.cells[numeric[-1]].nunique()
             if len(numeric) == 1 or repeats:

@@ -24,6 +24,7 @@ _WRITTEN = {
     )
     for decimal, group in (".,", ",.")
 }
+_YEARS, _SECOND = (1800, 2199), np.timedelta64(1, "s")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _DATE = re.compile(
     r"(?:[^\W\d]{3,}\.?,? (?=\S+ \S+ \d))?"  # a day of the week
@@ -90,6 +91,11 @@ def is_date(cell: Any) -> bool:
     match = _DATE.fullmatch(text := label(cell) or "")
     named = match and all(part.isdigit() or plain(part) in MONTHS for part in match.groups()[:3])
     return bool(named and not is_number(text)) or bool(_ISO_DATE.match(text))
+
+
+def is_data(cell: Any) -> bool:
+    """Whether a cell is a number, a date or a duration."""
+    return is_number(cell) or is_date(cell) or is_duration(cell)
 
 
 def _decimal_mark(texts: list[str], dialect: Dialect, name: str) -> str:
@@ -186,7 +192,9 @@ def dates(column: pd.Series, dialect: Dialect, name: str) -> Floats:
     stamps = pd.to_datetime(
         pd.Series(iso, dtype=object), format="ISO8601", errors="coerce", utc=True
     )
-    return (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)[codes]
+    # A year such as 3020 is a slip, and 9999 stands for no date.
+    stamps = stamps.where(stamps.dt.year.between(*_YEARS)).dt.tz_localize(None)
+    return ((stamps.to_numpy("datetime64[us]") - np.datetime64(0, "s")) / _SECOND)[codes]
 
 
 def is_duration(cell: Any) -> bool:

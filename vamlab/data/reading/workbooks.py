@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import io
-import re
-import zipfile
-from collections.abc import Iterator
-from xml.parsers import expat
+from typing import Any
 
 import pandas as pd
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from vamlab.data.reading import limits
-from vamlab.errors import DataError, listing
+from vamlab.data.reading import archives, values
+from vamlab.data.reading.questions import question
+from vamlab.data.report import name_rows
+from vamlab.errors import DataError, Message, listing
 
-_CELL_ADDRESS = re.compile(rb"""[<:](?:c|row)\s[^>]*?\br=["']([A-Za-z]*)([0-9]+)""")
+_ROWS_SEEN = 200
 
 
 def is_workbook(content: bytes) -> bool:
@@ -22,97 +21,70 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def _chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    with archive.open(name) as part:
-        while chunk := part.read(2**22):
-            yield chunk
+def _may_hold_a_log(rows: list[list[Any]]) -> bool:
+    """A sheet of notes has hardly a number or a date; a log has one in most rows."""
+    filled = [row for row in rows if any(cell != "" for cell in row)]
+    with_data = sum(any(map(values.is_data, row)) for row in filled)
+    return with_data > 2 or 2 * with_data >= len(filled) > 1
 
 
-def _check_xlsx_extent(chunks: Iterator[bytes]) -> None:
-    rows, columns, tail = 0, 1, b""
-    for chunk in chunks:
-        if addresses := _CELL_ADDRESS.findall(tail + chunk):
-            letters, numbers = map(set, zip(*addresses))
-            rows = max(rows, *map(int, numbers))
-            for name in letters:
-                places = enumerate(reversed(name.upper()))
-                columns = max(columns, sum((letter - 64) * 26**place for place, letter in places))
-            limits.check_rows(rows, columns)
-        tail = chunk[-500:]
+def _choose_sheet(book: Any) -> str:
+    """The one sheet that is filled, visible and like a table."""
+    sheets = {it.name: book.get_sheet_by_name(it.name) for it in book.sheets_metadata}
+    shown = {it.name for it in book.sheets_metadata if it.visible == SheetVisibleEnum.Visible}
+    filled = [name for name, sheet in sheets.items() if sheet.height]
+    tables = [it for it in filled if _may_hold_a_log(sheets[it].to_python(nrows=_ROWS_SEEN))]
+    names = [it for it in tables if it in shown] or tables or filled or list(sheets)[:1]
+    if len(names) > 1:
+        raise question(
+            f"The workbook has several sheets with data: {listing(names, 20)}.",
+            "which_sheet",
+            {f"the log is on {name!r}": {"sheet": name} for name in names[:20]},
+            sheets=tuple(sheets),
+        )
+    return str(names[0])
 
 
-def _check_ods_extent(chunks: Iterator[bytes]) -> None:
-    """An ods file can repeat a row or a cell millions of times in a few bytes."""
-    row = column = widest = cells = 0
-
-    def visit(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, widest, cells
-        if tag == "table:table":
-            row = widest = 0
-        elif tag == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
-        elif tag.endswith("table-cell"):
-            column += int(attributes.get("table:number-columns-repeated", 1))
-            if "office:value-type" in attributes:
-                widest = max(widest, column)
-                limits.check_rows(row, widest)
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = visit
-    for chunk in chunks:
-        parser.Parse(chunk)
-
-
-def _check_archive(content: bytes) -> None:
-    """Refuse what would fill the memory, before the parser lays the sheet out in full."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > limits.MOST_UNPACKED_BYTES:
-            raise DataError(
-                f"The workbook expands beyond the limit of {limits.MOST_UNPACKED_BYTES >> 20} MB. "
-                "Save the sheet with the log as CSV."
-            )
-        for name in archive.namelist():
-            if name == "content.xml":
-                _check_ods_extent(_chunks(archive, name))
-            elif "worksheets/" in name and name.endswith(".xml"):
-                _check_xlsx_extent(_chunks(archive, name))
+def _inner_blanks(cells: pd.DataFrame) -> list[str]:
+    filled = (cells != "").any(axis=1)
+    blank = cells.index[~filled & filled.cummax() & filled[::-1].cummax()[::-1]]
+    fact = (
+        f"Nothing was read in {name_rows(blank)}. In this format an error such as #N/A looks "
+        "like an empty cell: check there, or save the file as xlsx."
+    )
+    return [Message(fact, "blank_or_error")] if len(blank) else []
 
 
 def read_sheet(
     content: bytes, sheet: str | int | None
-) -> tuple[pd.DataFrame, tuple[str, ...], str]:
-    """Return a sheet's cells, the names of all sheets, and its own name."""
+) -> tuple[pd.DataFrame, tuple[str, ...], tuple[str, ...]]:
+    """Return a sheet's cells, the names of all sheets, and remarks."""
     try:
-        if content.startswith(b"PK"):
-            _check_archive(content)
+        errors = archives.inspect(content) if content.startswith(b"PK") else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = tuple(book.sheet_names)
         if sheet is None:
-            filled = [name for name in names if book.get_sheet_by_name(name).height]
-            if len(filled) > 1:
-                raise SheetNeeded(tuple(filled))
-            sheet = (filled or names)[0]
+            sheet = _choose_sheet(book)
         elif isinstance(sheet, int) and 0 <= sheet < len(names):
             sheet = names[sheet]
         if sheet not in names:
-            raise DataError(f"There is no sheet {sheet!r}. Choose sheet= from: {listing(names)}.")
+            choices = {f"the log is on {name!r}": {"sheet": name} for name in names[:20]}
+            raise question(f"There is no sheet {sheet!r}.", "no_sheet", choices, sheets=names)
         rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    except DataError:
+    except (DataError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # each parser has errors of its own
+    except BaseException as error:  # each parser has its own errors, and a panic is no Exception
         raise DataError(
             f"The workbook cannot be opened ({error}). If it is damaged or has a password, save "
-            "it again as xlsx or CSV."
+            "it again as xlsx or CSV.",
+            "bad_workbook",
         ) from None
-    return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object), names, sheet
-
-
-class SheetNeeded(DataError):
-    """Several sheets have data, and none was chosen."""
-
-    def __init__(self, sheets: tuple[str, ...]) -> None:
-        super().__init__(sheets)
-        self.sheets = sheets
-
-    def __str__(self) -> str:
-        return f"The workbook has several sheets. Choose sheet= from: {listing(self.sheets, 20)}."
+    for (row, column), text in (errors or {}).get(sheet, {}).items():
+        rows += [[] for _ in range(row - len(rows))]
+        rows[row - 1] += [""] * (column - len(rows[row - 1]))
+        rows[row - 1][column - 1] = text
+    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
+    remarks = _inner_blanks(cells) if errors is None else []
+    if others := [repr(name) for name in names if name != sheet]:
+        remarks.append(Message(f"Read the sheet {sheet!r}, not {listing(others)}.", "sheet_read"))
+    return cells, names, tuple(remarks)
