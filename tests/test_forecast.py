@@ -88,3 +88,13 @@ def test_the_standard_error_covers_the_draw_of_parameters():
     runs = [vl.forecast(fit, 2, uncertainty=True, seed=seed).fleet for seed in range(8)]
     spread = np.std([it.expected for it in runs], ddof=1)
     assert 0.4 < spread / np.mean([it.standard_error for it in runs]) < 2
+
+
+def test_a_forecast_says_when_it_takes_the_estimates_as_exact():
+    model, params = vl.Model(), {"alpha": 1, "beta": 2}
+    log = vl.simulate(model, params, failures=25, seed=1)
+    fit, options = vl.fit(model, log), {"replicates": 200, "seed": 1}
+    plain = repr(vl.forecast(fit, 2, **options))
+    assert "estimates as exact" in plain and "uncertainty=True" in plain
+    assert "as exact" not in repr(vl.forecast(fit, 2, uncertainty=True, **options))
+    assert "as exact" not in repr(vl.forecast(vl.fit(model, log, fixed=params), 2, **options))

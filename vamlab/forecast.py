@@ -16,7 +16,7 @@ from vamlab.engine.joint import HORIZON
 from vamlab.engine.present import present_states
 from vamlab.engine.simulator import DONE, SYSTEM, TIME, Fleet
 from vamlab.engine.timeline import FAILURE
-from vamlab.errors import ModelError, require_count, require_positive, require_probability
+from vamlab.errors import Message, ModelError, require_count, require_positive, require_probability
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.resampling import Bootstrap, percentiles, plausible_thetas
 from vamlab.policies import Policy, compile_policy
@@ -27,6 +27,12 @@ _STEPS = 100
 _PARAMETER_DRAWS = 100
 _RUNS_AT_ONCE = 20_000
 _MOST_PLANNED = 5_000_000
+_AS_EXACT = Message(
+    "This takes the estimates as exact, so the interval is too narrow, most of all on a short log.",
+    "estimates_as_exact",
+    "Give uncertainty=True to allow for their error.",
+    ["uncertainty"],
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +42,8 @@ class Forecast:
     `systems` has a row per system: expected failures and its standard_error, the prediction
     interval lower to upper, the probability of at least one, and the median. `fleet` is the same
     for their total, and `curve` the total over time. `next_failure` is the probability, over time
-    and for each system, that its next failure has occurred.
+    and for each system, that its next failure has occurred. `notes` say what the forecast
+    assumes, and `fit_notes` are those of the fit that it rests on.
     """
 
     horizon: float
@@ -46,6 +53,7 @@ class Forecast:
     curve: pd.DataFrame
     next_failure: pd.DataFrame
     notes: tuple[str, ...]
+    fit_notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         total = self.fleet
@@ -55,6 +63,7 @@ class Forecast:
                 f"within {self.horizon:,.6g} "
                 f"({self.level:.0%} prediction interval {total.lower:,.0f} to {total.upper:,.0f}).",
                 *self.notes,
+                *(f"Note on the fit: {note}" for note in self.fit_notes),
             ]
         )
 
@@ -77,7 +86,8 @@ def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) ->
     for _, period, first, action in triggers[periodic]:
         if (count := int(horizon / period) + 2) * size > _MOST_PLANNED:
             raise ModelError(
-                "That is millions of PMs. Lengthen the period, or shorten the horizon."
+                "That is millions of PMs. Lengthen the period, or shorten the horizon.",
+                "too_many_pms",
             )
         due = (last_maintenance(engine, action) + period - events.ends).clip(0)
         times.append(
@@ -187,29 +197,28 @@ def forecast(
     if not counts:
         raise problems[0]
 
-    notes = (
-        ["No further PM is assumed."]
-        if pm is None and events.n_pms and not fit.model.pm_risk
-        else []
-    )
+    notes = [_AS_EXACT] if fit.free and not uncertainty else []
+    if pm is None and events.n_pms and not fit.model.pm_risk:
+        notes.append(Message("No further PM is assumed.", "no_further_pm"))
     if (compile_policy(engine.layout, pm)[1] > horizon).any():
-        notes.append(
+        fact = (
             "PM dates count from the end of the record, and those beyond the horizon did nothing."
         )
+        notes.append(Message(fact, "dates_beyond_horizon"))
     if problems:
-        notes.append(
-            f"{len(problems)} of {len(thetas)} parameter draws were left out. {problems[0]}"
-        )
+        fact = f"{len(problems)} of {len(thetas)} parameter draws were left out. "
+        notes.append(problems[0].message.prefixed(fact))
     names = pd.Index(events.systems, name="system")
     times = pd.Index(np.linspace(0, horizon, _STEPS + 1), name="time")
     running = [np.pad(it, ((0, 0), (1, 0))).cumsum(axis=1) for it in totals]
     curve = pd.DataFrame(_summary(running, level), times)
     total = curve.iloc[-1].rename("fleet")
     if uncertainty and total.standard_error > 0.05 * total.expected:
-        notes.append(
+        fact = (
             f"The parameters are so uncertain that the mean is only known to within about "
             f"{2 * total.standard_error:,.2g}; the median, {total['median']:,.0f}, is steadier."
         )
+        notes.append(Message(fact, "mean_unsteady"))
     failed_by = np.pad(firsts, ((0, 0), (1, 0))).cumsum(axis=1).T / (futures * len(counts))
     return Forecast(
         horizon,
@@ -219,4 +228,5 @@ def forecast(
         curve,
         pd.DataFrame(failed_by, times, names),
         tuple(notes),
+        tuple(fit.notes),
     )

@@ -9,9 +9,10 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
-from vamlab.errors import require_number, require_positive
+from vamlab.errors import Message, require_number, require_positive
 from vamlab.forecast import Forecast, forecast
 from vamlab.panels import exports
+from vamlab.panels.plan import fit_notes
 from vamlab.panels.session import FitScreen, Session
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.linked_plots import system_choices
@@ -22,6 +23,7 @@ from vamlab.plots.labels import shortened, time_unit, unit_sentence
 from vamlab.plots.spec import Plot
 from vamlab.policies import Periodic
 
+_ALLOW = "Allow for parameter uncertainty"
 _HEADERS = {
     "system": "System",
     "expected": "Expected failures",
@@ -46,12 +48,13 @@ class ForecastScreen(FitScreen):
         self._schedule = widgets.VBox()
         self._system = parts.menu("For", "The whole fleet, or one system", label_width="150px")
         self._uncertain = parts.tick(
-            "Allow for parameter uncertainty",
-            "Also vary the parameters, by bootstrap; slower and more honest",
+            _ALLOW,
+            "Also vary the parameters, by bootstrap; slower, and the interval is wider",
         )
         self._table, self._panes = parts.sheet(), [Pane("forecast"), Pane("next")]
         download = exports.table_button("forecast", self.status, self._systems)
         self.status.on([self._horizon, self._system, self._uncertain], self._compute)
+        self._notes = widgets.HTML()
         self._unit = parts.styled(widgets.HTML(), "muted")
         results = parts.column(parts.row(*self._panes), self._table)
         results.children[0].layout.min_height = "58%"
@@ -64,6 +67,7 @@ class ForecastScreen(FitScreen):
                 self._unit,
                 self._uncertain,
                 download,
+                self._notes,
             ],
             results,
         )
@@ -73,6 +77,7 @@ class ForecastScreen(FitScreen):
 
     def _start(self, new_data: bool) -> None:
         self._clear()
+        self._notes.value = fit_notes(self._fit)
         events, pm = self._fit.events, self._fit.model.pm
         kinds: list[str | None] = (
             list(pm)
@@ -135,17 +140,20 @@ class ForecastScreen(FitScreen):
             "Forecasting", work, partial(self._show, options["uncertainty"]), otherwise=self._clear
         )
 
+    def _worded(self, note: str) -> str:
+        if isinstance(note, Message) and "uncertainty" in note.options:
+            return f"{note.fact} Tick “{_ALLOW}”."
+        return text.for_the_screen(note)
+
     def _show(self, uncertain: bool, result: Forecast) -> None:
         self._result, unit, total = result, time_unit(self._fit.events), result.fleet
         who = "the fleet" if len(result.systems) > 1 else f"system {result.systems.index[0]}"
         self._conclude(
             f"Over the next {text.figure(result.horizon)} {unit}, expect about",
             f"{total.expected:,.{1 if total.expected >= 1 else 2}f} failures for {who};",
-            f"95 times in 100, between {total.lower:,.0f} and {total.upper:,.0f}.",
-            "This allows for the uncertainty of the estimates."
-            if uncertain
-            else "This takes the estimates as exact.",
-            *result.notes,
+            f"the 95% prediction interval is {total.lower:,.0f} to {total.upper:,.0f}.",
+            *["This allows for the uncertainty of the estimates."] * uncertain,
+            *map(self._worded, result.notes),
         )
         self._panes[0].show(checks.forecast(result, unit=unit))
         self._panes[1].show(checks.next_failure(result, unit=unit))

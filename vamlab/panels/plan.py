@@ -35,6 +35,12 @@ _NO_PLAN = "No plan. Change a setting to start one."
 _JOBS = ("Planning", "Comparing policies", "Replanning")
 
 
+def fit_notes(fit: Fit) -> str:
+    """A fit's notes as HTML, for a screen whose results rest on it."""
+    lines = (f"Note on the fit: {text.for_the_screen(it, under='Explore')}" for it in fit.notes)
+    return text.paragraphs(lines, "vamlab-note")
+
+
 class Planner(FitScreen):
     """The best period for the fitted model, other policies, and each system's due date."""
 
@@ -59,6 +65,7 @@ class Planner(FitScreen):
             "Kind of PM", "The kind to plan, as if it were the only one", label_width="80px"
         )
         self._about, self._spread = parts.styled(widgets.HTML(), "muted"), widgets.HTML()
+        self._notes = widgets.HTML()
         again = parts.button(
             "How sure is this advice?",
             f"Plan again for {_REPLICATES} bootstrap estimates of the parameters",
@@ -85,7 +92,7 @@ class Planner(FitScreen):
         plots = parts.row(*self._panes)
         plots.layout.min_height = "58%"
         self._arrange(
-            [*side, self._about, again, self._spread, *files],
+            [*side, self._about, again, self._spread, *files, self._notes],
             parts.column(plots, parts.row(self._policies, self._due)),
         )
 
@@ -113,6 +120,7 @@ class Planner(FitScreen):
         about += ["The plan replaces PM by condition with PM by the calendar."] * bool(
             fit.layout.variant
         )
+        self._notes.value = fit_notes(fit)
         self._about.value = text.safe(" ".join(about))
         self._compute()
 
@@ -144,7 +152,13 @@ class Planner(FitScreen):
         self._panes[1].show(advice.message("How far could the advice move?", _INVITATION))
         self._conclude(_NO_PLAN)
         require_number("The current period", self._current.read(), 0)
-        work = partial(planning.periodic, self._fit, precision=_PRECISION, **self._options())
+        fit, options = self._fit, self._options()
+
+        def work() -> PeriodicPlan:
+            plan = planning.periodic(fit, precision=_PRECISION, **options)
+            plan.caveats  # noqa: B018 - worked out here, off the thread that draws
+            return plan
+
         self._conclude("Looking for the best period…")
         self.status.run(
             _JOBS[0], work, self._show_plan, otherwise=partial(self._conclude, _NO_PLAN)
@@ -152,7 +166,7 @@ class Planner(FitScreen):
 
     def _advice(self, plan: PeriodicPlan) -> str:
         if not plan.maintain:
-            return plan.advice
+            return f"{plan.headline} {plan.proviso}".strip()
         low, high = (text.roughly(end, 3) for end in plan.near_optimal)
         near = f"; anything from {low} to {high} costs within 1% of the best" if low != high else ""
         return (
@@ -162,7 +176,7 @@ class Planner(FitScreen):
 
     def _show_plan(self, plan: PeriodicPlan) -> None:
         fit, options, self._plan = self._fit, self._options(), plan
-        self._conclude(self._advice(plan))
+        self._conclude(self._advice(plan), *(it.fact for it in plan.caveats))
         self._panes[0].show(advice.cost_curve(plan, unit=time_unit(fit.events)))
         due = planning.next_pm(fit, plan).sort_values("wait", kind="stable")
         self._tables["due dates"] = due.reset_index()
@@ -191,12 +205,12 @@ class Planner(FitScreen):
             for name, it in table.level.items()
         ]
         simulated = table.standard_error.where(table.standard_error > 1e-12 * table.cost_rate, 0)
-        errors = simulated.map(lambda it: text.figure(it, ".1g") if it else "exact")
+        errors = simulated.map(lambda it: text.figure(it, ".1g") if it else "–")
         columns = {
             "Policy": table.index,
             "PM": level,
             "Cost rate": table.cost_rate,
-            "±": errors,
+            "± simulation": errors,
             "Saving": table.saving,
         }
         self._policies.value = text.table(pd.DataFrame(columns), {"Saving": ".1%"})
@@ -214,8 +228,8 @@ class Planner(FitScreen):
                 against = "Without PM the model's failures die away, hence a long-run cost of 0."
             elif plan.cost_rate < np.inf:
                 share = "over 99%" if saving > 0.99 else f"{saving:.0%}"
-                against = f"Against the current period, that saves {share}."
-            self._conclude(self._advice(plan), against, "This takes the estimates as exact.")
+                against = f"Against the current period, that would save {share}."
+            self._conclude(self._advice(plan), against, *(it.fact for it in plan.caveats))
         # Unasked only when it is quick: small refits, and plans that need no simulation.
         fit = self._fit
         small = fit.events.n_failures < 100 and not (fit.layout.variant or fit.layout.on_intensity)

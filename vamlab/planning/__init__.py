@@ -2,7 +2,8 @@
 
 from vamlab.planning.comparisons import cost_rate, inspections, policies, single_inspection
 from vamlab.planning.due import next_pm
-from vamlab.planning.periods import periodic, schedule, uncertainty
+from vamlab.planning.periods import periodic, uncertainty
+from vamlab.planning.schedules import schedule
 from vamlab.planning.thresholds import threshold
 
 __all__ = [

@@ -23,7 +23,7 @@ from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import imperfect, renewal, thresholds
 from vamlab.planning.costs import Costs, Rule, evaluator, standard_error
-from vamlab.planning.periods import Covariates, periodic
+from vamlab.planning.periods import Covariates, best_plan
 from vamlab.planning.results import CostRate, PeriodicPlan
 from vamlab.planning.setting import Setting, make_setting
 from vamlab.progress import task
@@ -91,7 +91,12 @@ def cost_rate(
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
     require_count("cycles", cycles)
     if (period is None) == (threshold is None) or (life and threshold):
-        raise ModelError("Give either period=, with life= if there is one, or threshold=.")
+        raise ModelError(
+            "One policy is costed at a time.",
+            "one_policy",
+            "Give either period=, with life= if there is one, or threshold=.",
+            ["period", "life", "threshold"],
+        )
     if period is not None:
         costs = _periodic_costs(
             setting,
@@ -121,7 +126,7 @@ def _covariate_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
     common = level(setting)
     return {
         "covariate ignored": (Rule(believed=0.0), level(plain)),
-        "covariate's mean effect": (Rule(believed=setting.log_mean_factor), common),
+        "covariate's mean effect": (Rule(believed=setting.for_system(0).log_mean_factor), common),
         "Gilardoni's threshold": (Rule(), common),
         "threshold per covariate value": (Rule(scales=np.array(own) / common), common),
     }
@@ -148,17 +153,8 @@ def policies(
     PM would give. Where no period pays, the row "no PM" takes the place of the best one.
     """
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
-    options: dict[str, Any] = {
-        "covariates": covariates,
-        "kind": kind,
-        "perfect_pm": perfect_pm,
-        "life": life,
-        "seed": seed,
-    }
-    plan = periodic(model, params, pm_cost=pm_cost, cm_cost=cm_cost, precision=_ROUGH, **options)
-    return policy_table(
-        setting, plan, current, life, require_count("cycles", cycles), bool(covariates)
-    )
+    plan = best_plan(setting, life, _ROUGH)
+    return policy_table(setting, plan, current, life, require_count("cycles", cycles))
 
 
 def policy_table(
@@ -167,9 +163,8 @@ def policy_table(
     current: float | None,
     life: float | None,
     cycles: int,
-    redrawn: bool = False,
 ) -> pd.DataFrame:
-    """`policies`, given the best period. `redrawn` covariates change at each renewal."""
+    """`policies`, given the best period."""
     entries = {}
     if current is not None:
         entries["current period"] = (
@@ -193,7 +188,7 @@ def policy_table(
             )
         if not thresholds.why_no_threshold(perfect):
             rules: dict[str, tuple[Rule, float]] = {}
-            if redrawn and len(setting.linear) > 1 and not setting.process:
+            if len(setting.linear) > 1 and not setting.process:
                 rules = _covariate_policies(perfect)
             elif found := renewal.tangent(perfect, _ROUGH):
                 rules["Gilardoni's threshold"] = Rule(), found.intensity

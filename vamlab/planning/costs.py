@@ -70,8 +70,8 @@ class Rule:
     """When a cycle ends: at an age, or when the planner's intensity reaches a level."""
 
     by_time: bool = False
-    believed: float | None = None  # the planner's gamma . x, if the true one is not seen
-    scales: Any = 1.0  # multiplies the level, for each value of the constant covariates
+    believed: float | None = None  # the planner's gamma . x, if the one drawn is not seen
+    scales: Any = 1.0  # multiplies the level, for each value that can be drawn
     first_inspection: float = math.inf
     inspection_period: float = math.inf
     inspection_cost: float = 0.0
@@ -106,6 +106,21 @@ def is_exact(setting: Setting) -> bool:
     return setting.minimal_repair and not setting.process
 
 
+def _of_fleet(systems: Costs, shares: Floats) -> Costs:
+    """The costs of a fleet, whose rate is the mean of its systems' own; they are the second axis.
+
+    A system with short cycles has more of them, so it weighs more in the means per cycle.
+    """
+    if len(shares) == 1:
+        return Costs(*(it[:, 0] for it in systems))
+    frequency = shares[:, None] / np.maximum(systems.length.mean(0), 1e-300)
+    length = 1 / frequency.sum(0)
+    with np.errstate(all="ignore"):
+        cost = length * (shares @ (systems.rate + systems.deviations))
+        failures, cut_short = ((it * (frequency * length)).sum(1) for it in systems[2:])
+    return Costs(cost, np.broadcast_to(length, cost.shape), failures, cut_short)
+
+
 def evaluator(
     setting: Setting, rule: Rule, states: Floats | None = None, most_failures: float | None = None
 ) -> Evaluator:
@@ -114,24 +129,23 @@ def evaluator(
     world, drawn = _world(setting, rule, most_failures or 10 * failure_limit(setting))
     starts = np.zeros((0, layout.state_size)) if states is None else states
     scales, state = np.broadcast_to(rule.scales, setting.linear.shape), np.empty(layout.state_size)
-    seen_at_start = world[cycles.SEEN]
+    seen_at_start, atoms = world[cycles.SEEN], setting.atoms
 
     def evaluate(levels: Floats, count: int) -> Costs:
         batches = 1 if is_exact(setting) else BATCHES
-        each = max(len(starts), 1) if batches == 1 else -(-count // (batches * len(scales)))
-        means = np.zeros((batches, len(levels), 4))
+        each = max(len(starts), 1) if batches == 1 else -(-count // (batches * len(atoms)))
+        means = np.zeros((batches, len(setting.lasting), len(levels), 4))
         with task("Simulating cycles") as report:
-            for batch, (atom, weight) in itertools.product(
-                range(batches), enumerate(setting.weights)
-            ):
+            for batch, atom in itertools.product(range(batches), range(len(atoms))):
                 report(batch / batches)
-                world[cycles.TRUE] = setting.linear[atom]
+                system, value = divmod(atom, len(scales))
+                world[cycles.TRUE] = true = atoms[atom][0]
                 world[cycles.SEEN] = seen_at_start + (
-                    setting.linear[atom] if rule.believed is None else rule.believed
+                    true if rule.believed is None else setting.lasting[system] + rule.believed
                 )
                 sums, key = np.zeros((len(levels), 4)), setting.key // 2 + batch * 1000 + atom
                 own = np.roll(starts, -batch * each, axis=0)
-                scaled = np.array(levels * scales[atom], float)
+                scaled = np.array(levels * scales[value], float)
                 cycles.run_cycles(
                     layout.family,
                     layout.rules,
@@ -145,7 +159,7 @@ def evaluator(
                     state,
                     sums,
                 )
-                means[batch] += weight * sums / each
+                means[batch, system] += setting.weights[value] * sums / each
         failures = means[..., EXPOSURE]
         if rule.by_time:  # failures piled up without end before that age
             failures = np.where(means[..., CUT_SHORT] > 0, np.inf, failures)
@@ -154,6 +168,7 @@ def evaluator(
             + setting.cm_cost * failures
             + rule.inspection_cost * means[..., INSPECTIONS]
         )
-        return Costs(cost, means[..., LENGTH], failures, means[..., CUT_SHORT])
+        systems = Costs(cost, means[..., LENGTH], failures, means[..., CUT_SHORT])
+        return _of_fleet(systems, setting.shares)
 
     return evaluate

@@ -16,8 +16,8 @@ from vamlab.errors import ModelError
 from vamlab.model.effects import WHOLE_LIFE
 from vamlab.planning import optimum
 from vamlab.planning.costs import BATCHES, PILOT_CYCLES, Costs, Evaluator, cycles_for, failure_limit
-from vamlab.planning.renewal import NO_WEAR, beats_no_pm, best_renewal, never
-from vamlab.planning.results import PeriodicPlan, described
+from vamlab.planning.renewal import beats_no_pm, best_renewal, never
+from vamlab.planning.results import NO_WEAR, PeriodicPlan, described
 from vamlab.planning.setting import Setting
 from vamlab.progress import task
 
@@ -85,19 +85,24 @@ def _life_weights(setting: Setting, pms: int) -> Floats:
 def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
     """Return the function that costs periods. A cycle is one period."""
     if setting.process:
-        raise ModelError("A gamma-process covariate is planned with perfect PM and no life= only.")
+        raise ModelError(
+            "A gamma-process covariate is planned only with perfect PM and no end of life.",
+            "process_needs_renewal",
+            "Give perfect_pm=True, and no life=.",
+            ["perfect_pm", "life"],
+        )
     if life is None and forgetting_rate(setting) < _WEAKEST:
         raise ModelError(
-            "With this PM effect the system never settles, so there is no long-run cost. Give "
-            "life=, the time until it is scrapped."
+            "With this PM effect the system never settles, so there is no long-run cost.",
+            "life_needed",
+            "Give life=, the time until it is scrapped.",
+            ["life"],
         )
     layout, exact = setting.layout, _is_exact(setting)
     world, state = np.zeros(cycles.WORLD_SIZE), np.empty(layout.state_size)
     world[cycles.MOST_FAILURES] = 0 if exact else 10 * failure_limit(setting)
     # Without repairs to simulate, the covariates only scale the intensity.
-    atoms = (
-        [(setting.log_mean_factor, 1.0)] if exact else list(zip(setting.linear, setting.weights))
-    )
+    atoms = [(setting.log_mean_factor, 1.0)] if exact else setting.atoms
     arguments = layout.family, layout.rules, setting.theta, world, _action(setting)
 
     def exposures(
@@ -129,7 +134,7 @@ def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
     def over_life(period: float, count: int, check: Callable[[], None]) -> tuple[Floats, float]:
         assert life is not None
         if (pms := math.ceil(life / period * (1 - 1e-9)) - 1) > 10 * _MOST_PMS:
-            raise ModelError(_TOO_LONG)
+            raise ModelError(_TOO_LONG, "too_many_pms")
         found = exposures(min(period, life), life - pms * period, pms + 1, count, check)
         total = (found * _life_weights(setting, pms)).sum(axis=(1, 2))
         return total * period / life, pms * period / life
@@ -181,7 +186,7 @@ def best_over_life(setting: Setting, life: float, precision: float) -> PeriodicP
         parts = max(parts + 1, round(1.3 * parts))
     guess = min(tried, key=lambda parts: tried[parts])
     if parts > _MOST_PMS and guess == max(tried):
-        raise ModelError(_TOO_LONG)
+        raise ModelError(_TOO_LONG, "too_many_pms")
     count = cycles_for(evaluate(np.array([life / guess]), PILOT_CYCLES), precision)
     nearby = np.concatenate([np.geomspace(0.4, 2.5, 11), np.linspace(0.8, 1.25, 13)]) * guess
     periods = life / np.unique(np.append(nearby.round().clip(1), [1, 2]))[::-1]

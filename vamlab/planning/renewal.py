@@ -22,10 +22,9 @@ from vamlab.planning.costs import (
     is_exact,
     standard_error,
 )
-from vamlab.planning.results import CostRate, PeriodicPlan, described
+from vamlab.planning.results import NO_WEAR, CostRate, PeriodicPlan, described
 from vamlab.planning.setting import Setting
 
-NO_WEAR = "the equipment does not wear out, so making it younger prevents no failure"
 _REPAIRS_SUFFICE = (
     "repairs already keep the failure rate so steady that no period saves the cost of a PM"
 )
@@ -46,17 +45,24 @@ def cost_without_pm(setting: Setting) -> CostRate:
     if setting.minimal_repair or (setting.layout.on_intensity and setting.wear < 0):
         at_end = setting.hazard(1.0, setting.log_mean_factor) if setting.wear == 0 else math.inf
         return CostRate(0.0 if setting.wear < 0 else setting.cm_cost * at_end, 0.0)
+    cycles = PILOT_CYCLES // len(setting.lasting)
+    rates = setting.shares @ [_late_rates(setting.for_system(it), cycles) for it in setting.lasting]
+    if not np.isfinite(rates).all():
+        return CostRate(math.inf, 0.0)
+    return CostRate(float(rates.mean()), float(standard_error(rates)))
+
+
+def _late_rates(setting: Setting, cycles: int) -> Floats:
+    """Each batch's cost rate of repairs alone, once a system has had many."""
     evaluate, limit = evaluator(setting, Rule(by_time=True)), failure_limit(setting)
     horizon = setting.typical_life
     for _ in range(100):
         if not evaluate(np.array([horizon]), 1).failures.mean() < limit / 2:
             break
         horizon *= 1.5
-    failures = evaluate(np.array([horizon / 2, horizon]), PILOT_CYCLES).failures
-    if not np.isfinite(failures).all():
-        return CostRate(math.inf, 0.0)
-    rates = setting.cm_cost * (failures[:, 1] - failures[:, 0]) / (horizon / 2)
-    return CostRate(float(rates.mean()), float(standard_error(rates)))
+    failures = evaluate(np.array([horizon / 2, horizon]), cycles).failures
+    with np.errstate(invalid="ignore"):
+        return setting.cm_cost * (failures[:, 1] - failures[:, 0]) / (horizon / 2)
 
 
 def never(setting: Setting, reason: str) -> PeriodicPlan:

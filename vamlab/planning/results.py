@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from vamlab.errors import listing
+from vamlab.errors import Message, counted, listing
+from vamlab.estimation.fitting import Fit
+from vamlab.planning.evidence import caveats
 from vamlab.planning.optimum import Optimum
+
+NO_WEAR = "the equipment does not wear out, so making it younger prevents no failure"
+_NO_WEAR_FITTED = "age does not raise the failure rate, so a PM prevents no failure"
 
 
 class CostRate(NamedTuple):
@@ -35,25 +41,57 @@ class Plan:
     )
     reason: str = ""
     notes: tuple[str, ...] = ()
+    fit: Fit | None = None
 
     @property
     def maintain(self) -> bool:
         """Whether preventive maintenance pays."""
         return not self.reason
 
+    @cached_property
+    def caveats(self) -> tuple[Message, ...]:
+        """How far the fit's data support the plan; worked out when first asked for."""
+        return caveats(self.fit, self.maintain)
+
+    @property
+    def proviso(self) -> str:
+        """What the plan leaves out, if anything."""
+        return ""
+
+    @property
+    def headline(self) -> str:
+        """The plan in a sentence, without its reservations."""
+        if not self.reason:
+            error = f" ± {self.standard_error:.1g}" if self.standard_error else ""
+            return f"{self._action()}, for a cost of {self.cost_rate:.4g}{error} per unit of time."
+        if any(it.code == "wear_open" for it in self.caveats):
+            return f"The data make no case for preventive maintenance: {self.reason}."
+        return f"Do not maintain preventively: {self.reason}."
+
     @property
     def advice(self) -> str:
-        """The plan in a sentence."""
-        if self.reason:
-            return f"Do not maintain preventively: {self.reason}."
-        error = f" ± {self.standard_error:.1g}" if self.standard_error else ""
-        return f"{self._action()}, for a cost of {self.cost_rate:.4g}{error} per unit of time."
+        """The plan, what it supposes and how far the data support it, then the fit's notes."""
+        return _with_notes([self.headline, self.proviso, *self.caveats], self.notes)
 
     def _action(self) -> str:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n".join([self.advice, *(f"Note on the fit: {note}" for note in self.notes)])
+        return self.advice
+
+
+def _with_notes(sentences: list[str], notes: tuple[str, ...]) -> str:
+    lines = [" ".join(filter(None, sentences)), *(f"Note on the fit: {it}" for it in notes)]
+    return "\n".join(lines)
+
+
+def resting_on(model: object, reason: str) -> dict[str, Any]:
+    """The fields of a Plan that was made from a fit, whose reason holds only at the estimates."""
+    if not isinstance(model, Fit):
+        return {}
+    if reason and model.free:
+        reason = f"at the estimates, {_NO_WEAR_FITTED if reason == NO_WEAR else reason}"
+    return {"fit": model, "notes": tuple(model.notes), "reason": reason}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,11 +108,6 @@ class PeriodicPlan(Plan):
             return ""
         others = listing(map(repr, self.left_out))
         return f"This supposes that {self.kind!r} is the only PM, with no {others}."
-
-    @property
-    def advice(self) -> str:
-        """The plan in a sentence, and another if it leaves out some kinds of PM."""
-        return f"{super().advice} {self.proviso}".strip()
 
     def _action(self) -> str:
         return f"Do a PM every {self.period:,.5g}"
@@ -109,9 +142,30 @@ def described(found: Optimum) -> dict[str, Any]:
     }
 
 
-class Schedule(NamedTuple):
-    """The times of PM, counted from now, and the expected cost until the horizon."""
-
+class _Dates(NamedTuple):
     times: tuple[float, ...]
     cost: float
     standard_error: float
+
+
+class Schedule(_Dates):
+    """The times of PM, counted from now, and the expected cost until the horizon.
+
+    It unpacks as (times, cost, standard_error). `assumption` says what a PM is taken to do.
+    """
+
+    assumption: str = ""
+    fit: Fit | None = None
+
+    @property
+    def advice(self) -> str:
+        """The schedule, what it supposes and how far the data support it, then the fit's notes."""
+        dates = listing([f"{it:.5g}" for it in self.times])
+        action = f"Do {counted(len(self.times), 'PM')}, at {dates}" if dates else "Do no PM"
+        error = f" ± {self.standard_error:.1g}" if self.standard_error else ""
+        headline = f"{action}, for an expected cost of {self.cost:.4g}{error} until the horizon."
+        sentences = [headline, self.assumption, *caveats(self.fit, bool(self.times))]
+        return _with_notes(sentences, tuple(self.fit.notes) if self.fit else ())
+
+    def __repr__(self) -> str:
+        return self.advice

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,11 @@ _MOST_ATOMS = 16
 
 @dataclass(frozen=True)
 class Setting:
-    """`linear` and `weights` are the law of gamma . x over the constant covariates."""
+    """The intensity has two constant multipliers, each given as a law of its logarithm.
+
+    `lasting`, with its `shares` of the fleet, stays with a system for good. `linear`, with its
+    `weights`, is drawn again at each renewal.
+    """
 
     layout: Layout
     theta: Floats
@@ -33,6 +38,8 @@ class Setting:
     linear: Floats
     weights: Floats
     key: int
+    lasting: Floats = field(default_factory=lambda: np.zeros(1))
+    shares: Floats = field(default_factory=lambda: np.ones(1))
     process: GammaProcess | None = None
     process_gamma: float = 0.0
     pm_action: int | None = None  # None: PM is perfect
@@ -75,13 +82,24 @@ class Setting:
         if self.wear < 0 and any(lowers):
             raise ModelError(
                 "Without wear, ARI sooner or later makes the intensity negative, so periods cannot "
-                "be costed. Use an ARA effect."
+                "be costed. Use an ARA effect.",
+                "negative_intensity",
             )
 
     @property
+    def atoms(self) -> list[tuple[float, float]]:
+        """The law of the logarithm of both multipliers together: values and their weights."""
+        values = np.add.outer(self.lasting, self.linear)
+        return list(zip(values.flat, np.outer(self.shares, self.weights).flat))
+
+    @cached_property
     def log_mean_factor(self) -> float:
-        """log E exp(gamma . x) over the constant covariates."""
-        return float(np.logaddexp.reduce(self.linear + np.log(self.weights)))
+        """The logarithm of the mean of both multipliers together."""
+        return _log_mean(self.lasting, self.shares) + _log_mean(self.linear, self.weights)
+
+    def for_system(self, lasting: float) -> Setting:
+        """The setting of one system, given the logarithm of its own multiplier."""
+        return replace(self, lasting=np.array([lasting]), shares=np.ones(1))
 
     def _baseline(self, log_factor: float) -> tuple[int, float, float, float]:
         return (
@@ -107,16 +125,30 @@ class Setting:
         raise ModelError("These parameters give no usable scale of time. Check alpha and beta.")
 
 
-def _compressed(linear: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Merge neighbouring values down to a few, keeping the mean of their exponential."""
-    linear, which = np.unique(linear, return_inverse=True)
+def _log_mean(values: Floats, weights: Floats) -> float:
+    return float(np.logaddexp.reduce(values + np.log(weights)))
+
+
+def compressed(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Reduce the law of a log multiplier to its Gaussian quadrature, by Lanczos's method.
+
+    n points keep 2n - 1 moments, so a few bad actors still count; merging neighbours loses them.
+    """
+    values, which = np.unique(values, return_inverse=True)
     weights = np.bincount(which, weights) / weights.sum()
-    if len(linear) <= _MOST_ATOMS:
-        return linear, weights
-    group = np.unique((weights.cumsum() - weights / 2) * _MOST_ATOMS // 1, return_inverse=True)[1]
-    mass = np.bincount(group, weights)
-    means = np.bincount(group, weights * np.exp(linear - linear[-1])) / mass
-    return np.log(means) + linear[-1], mass
+    if len(values) <= _MOST_ATOMS:
+        return values, weights
+    centred, basis = values - values.mean(), np.sqrt(weights)[None]
+    while len(basis) < _MOST_ATOMS:
+        rest = centred * basis[-1]
+        for _ in range(2):  # once leaves rounding errors that grow
+            rest -= basis @ rest @ basis
+        if (length := np.linalg.norm(rest)) < 1e-9:
+            break
+        basis = np.vstack([basis, rest / length])
+    nodes, vectors = np.linalg.eigh(basis * centred @ basis.T)
+    masses = np.maximum(vectors[0] ** 2, 1e-300)
+    return nodes + _log_mean(values, weights) - _log_mean(nodes, masses), masses
 
 
 def _atoms(name: str, law: Any) -> tuple[Floats, Floats]:
@@ -139,27 +171,30 @@ def _covariate_law(
     if rest := [name for name in gammas if name not in given]:
         if fit is None:
             raise ModelError(
-                f"Give a value or a law for each covariate, as in covariates={{{rest[0]!r}: 0.5}}."
+                f"The covariate {rest[0]!r} has no value.",
+                "covariate_without_value",
+                f"Give a value or a law for each covariate, as in covariates={{{rest[0]!r}: 0.5}}.",
+                ["covariates"],
             )
         events = fit.events
         latest = events.covariate_table.at(rest, np.arange(len(events.systems)), events.ends)
-        linear, weights = _compressed(
+        found["lasting"], found["shares"] = compressed(
             latest @ [gammas[name] for name in rest], np.ones(len(latest))
         )
     for name, law in given.items():
         if not isinstance(law, GammaProcess):
             values, masses = _atoms(name, law)
-            linear, weights = _compressed(
+            linear, weights = compressed(
                 np.add.outer(linear, gammas[name] * values).ravel(),
                 np.outer(weights, masses).ravel(),
             )
-        elif found or not 0 <= gammas[name] < law.b:
+        elif "process" in found or not 0 <= gammas[name] < law.b:
             raise ModelError(
                 "Planning takes one gamma-process covariate, with 0 <= gamma < b: from b on, the "
                 "mean intensity is infinite."
             )
         else:
-            found = {"process": law, "process_gamma": float(gammas[name])}
+            found |= {"process": law, "process_gamma": float(gammas[name])}
     return {"linear": linear, "weights": weights, **found}
 
 
@@ -200,10 +235,20 @@ def make_setting(
     action, kinds = None, layout.actions[1:]
     if kinds and not perfect_pm:
         if kind is None and len(kinds) > 1:
-            raise ModelError(f"Say which PM to plan: kind= one of {listing(kinds)}.")
+            raise ModelError(
+                "The model has several kinds of PM.",
+                "kind_needed",
+                f"Say which PM to plan: kind= one of {listing(kinds)}.",
+                ["kind"],
+            )
         by_kind = kind is not None and isinstance(layout.model.pm, Mapping)
         if kind is not None and not by_kind and fit and kind not in (*fit.events.kinds, *kinds):
-            raise ModelError(f"The log has no kind of PM called {kind!r}. Leave out kind=.")
+            raise ModelError(
+                f"The log has no kind of PM called {kind!r}.",
+                "unknown_kind",
+                "Leave out kind=.",
+                ["kind"],
+            )
         action = 1 + kinds.index(require_choice("kind", kind, kinds)) if by_kind else 1
         effect = layout.effects[action]
         always = effect.hidden and theta[effects.slot(action, effects.P)] == 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from vamlab.engine.streams import Seed
 from vamlab.errors import (
+    Message,
     ModelError,
     require_choice,
     require_count,
@@ -23,22 +24,26 @@ from vamlab.planning import optimum, renewal
 from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator, failure_limit, is_exact
 from vamlab.planning.periods import Covariates
 from vamlab.planning.renewal import Tangent
-from vamlab.planning.results import ThresholdPlan, described
+from vamlab.planning.results import ThresholdPlan, described, resting_on
 from vamlab.planning.setting import Setting, make_setting
 
 METHODS = ("best", "gilardoni", "mean-path", "hybrid")
 
 
-def why_no_threshold(setting: Setting) -> str | None:
+def why_no_threshold(setting: Setting) -> Message | None:
     """What keeps a threshold on the intensity from being a policy for this model."""
     if setting.pm_action is not None:
-        return (
-            "A threshold policy renews the system, but this model's PM is imperfect. Use periodic, "
-            "or give perfect_pm=True to plan replacements."
+        return Message(
+            "A threshold policy renews the system, but this model's PM is imperfect.",
+            "threshold_needs_renewal",
+            "Use periodic, or give perfect_pm=True to plan replacements.",
+            ["perfect_pm"],
         )
     if setting.layout.effects[0].hidden:
-        return (
-            "Under BP repairs nobody sees the intensity that a threshold would watch. Use periodic."
+        return Message(
+            "Under BP repairs nobody sees the intensity that a threshold would watch.",
+            "intensity_hidden",
+            "Use periodic.",
         )
     return None
 
@@ -70,7 +75,7 @@ def best_threshold(
 ) -> optimum.Optimum | None:
     """Minimise the cost rate itself."""
     evaluate = evaluator(setting, rule, most_failures=failure_limit(setting))
-    if is_exact(setting):
+    if is_exact(setting) and len(setting.lasting) == 1:
         # The best threshold s solves cm_cost s = G(s), and this iteration is Newton's for it.
         for _ in range(200):
             previous, guess = guess, evaluate(np.array([guess]), 1).rate[0] / setting.cm_cost
@@ -89,7 +94,12 @@ def plan_threshold(
     if problem := why_no_threshold(setting):
         raise ModelError(problem)
     if inspections and not setting.process:
-        raise ModelError("Inspections read a covariate that changes: give it a GammaProcess law.")
+        raise ModelError(
+            "Inspections read a covariate that changes.",
+            "process_needed",
+            "Give it a GammaProcess law in covariates=.",
+            ["covariates"],
+        )
     calendar = renewal.best_renewal(setting, 0.01)
     nothing = ThresholdPlan(
         cost_rate=calendar.cost_rate,
@@ -99,8 +109,9 @@ def plan_threshold(
     if setting.wear < 0 or (setting.wear == 0 and not setting.process):
         if calendar.maintain:
             raise ModelError(
-                "The intensity does not rise between repairs, so no threshold "
-                "applies. Use periodic."
+                "The intensity does not rise between repairs, so no threshold applies.",
+                "intensity_not_rising",
+                "Use periodic.",
             )
         return nothing
 
@@ -155,7 +166,8 @@ def threshold(
     "mean-path" does so with a gamma-process covariate replaced by its mean, and "hybrid" takes the
     period from that path and the intensity from the true law. Such a covariate is read
     `inspections` times per nominal cycle, and taken to rise at its mean rate in between. The other
-    arguments are those of `periodic`.
+    arguments are those of `periodic`. A fit's systems share one threshold, at the mean of their
+    own cost rates.
     """
     plan = plan_threshold(
         make_setting(model, params, pm_cost, cm_cost, covariates, seed, perfect_pm=perfect_pm),
@@ -166,4 +178,4 @@ def threshold(
     )
     laws = (covariates or {}).items()
     drift = {name: float(np.mean(it.a)) / it.b for name, it in laws if isinstance(it, GammaProcess)}
-    return replace(plan, drift=drift, notes=tuple(model.notes) if isinstance(model, Fit) else ())
+    return replace(plan, drift=drift, **resting_on(model, plan.reason))

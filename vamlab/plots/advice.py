@@ -34,7 +34,9 @@ def cost_curve(
         f"Time between PMs ({unit})" if hasattr(plan, "period") else "Threshold on the intensity"
     )
     if not plan.maintain and plan.curve.empty:
-        return message("No period beats repairs alone", "Preventive maintenance does not pay")
+        return message(
+            "No period beats repairs alone", "At these parameters and costs, PM does not pay"
+        )
     curve = plan.curve[plan.curve.cost_rate < 3 * plan.cost_rate]
     plot = Plot("What does each choice cost?", across, f"Cost per {unit.removesuffix('s')}")
     if plan.maintain:
