@@ -89,7 +89,7 @@ def resting_on(model: object, reason: str) -> dict[str, Any]:
     """The fields of a Plan that was made from a fit, whose reason holds only at the estimates."""
     if not isinstance(model, Fit):
         return {}
-    if reason and model.free:
+    if reason and model.free and model.best is model:
         reason = f"at the estimates, {_NO_WEAR_FITTED if reason == NO_WEAR else reason}"
     return {"fit": model, "notes": tuple(model.notes), "reason": reason}
 
