@@ -48,6 +48,12 @@ def test_a_fleet_costs_the_mean_of_its_systems(x, z, beta):
     assert ("covariate ignored" in table.index) == (len(z) > 1)
 
 
+@pytest.mark.parametrize(("beta", "beaten"), [(1.001, True), (1.5, True), (3, False)])
+def test_a_threshold_plan_says_when_a_period_does_better(beta, beaten):
+    advice = planning.threshold(fleet([-1, 0, 2], beta=beta), **COSTS).advice
+    assert ("A period does better" in advice) == beaten and "Do not maintain" not in advice
+
+
 def test_no_policy_beats_a_period_for_each_system():
     x = np.array([-2, 0, 2])
     periods = (3 * np.exp(x) * 1.5) ** (-1 / 2.5)

@@ -124,6 +124,23 @@ class ThresholdPlan(Plan):
     mean_cycle: float = math.inf
     nominal_cycle: float = math.inf
     drift: dict[str, float] = field(default_factory=dict)  # a rising covariate's mean slope
+    cheaper: PeriodicPlan | None = None  # the best period, where it does better
+
+    @property
+    def proviso(self) -> str:
+        return f"A period does better. {self.cheaper.headline}" if self.cheaper else ""
+
+    @property
+    def headline(self) -> str:
+        """The plan in a sentence, without its reservations."""
+        if self.reason and self.cheaper:
+            return f"Do not use a threshold: {self.reason}."
+        return super().headline
+
+    @cached_property
+    def caveats(self) -> tuple[Message, ...]:
+        """How far the fit's data support the plan; worked out when first asked for."""
+        return caveats(self.fit, self.maintain or bool(self.cheaper))
 
     def _action(self) -> str:
         return (

@@ -83,6 +83,10 @@ def best_threshold(
                 break
         found = optimum.refine(evaluate, guess, precision, _reach(setting))
         return found._replace(level=guess, costs=evaluate(np.array([guess]), 1))
+    # A threshold below a bad actor's intensity when new would renew it without end.
+    worst = setting.for_system(setting.lasting.max())
+    if len(setting.lasting) > 1:
+        guess = max(guess, 1.1 * worst.hazard(1e-9 * worst.typical_life, worst.log_mean_factor))
     located = optimum.locate(evaluate, guess, failure_limit(setting), _reach(setting))
     return optimum.refine(evaluate, located, precision, _reach(setting)) if located else None
 
@@ -105,6 +109,7 @@ def plan_threshold(
         cost_rate=calendar.cost_rate,
         standard_error=calendar.standard_error,
         reason=calendar.reason or "the simulation finds no threshold that pays",
+        cheaper=calendar if calendar.maintain else None,
     )
     if setting.wear < 0 or (setting.wear == 0 and not setting.process):
         if calendar.maintain:
@@ -141,8 +146,14 @@ def plan_threshold(
     else:
         return nothing
     length = float(found.costs.length.mean())
+    margin = 3 * math.hypot(calendar.standard_error, found.costs.error[0])
+    beaten = found.costs.rate[0] > optimum.NEAR * calendar.cost_rate + margin
     return ThresholdPlan(
-        threshold=float(found.level), mean_cycle=length, nominal_cycle=cycle, **described(found)
+        threshold=float(found.level),
+        mean_cycle=length,
+        nominal_cycle=cycle,
+        cheaper=nothing.cheaper if beaten else None,
+        **described(found),
     )
 
 
