@@ -11,6 +11,7 @@ from scipy import optimize, stats
 from support import MODELS, U2_MODEL, history, simulated, typical_params
 
 import vamlab as vl
+from vamlab.diagnostics.trends import _robust_variance
 from vamlab.diagnostics.uniformity import distribution_statistics, shuffle_statistics
 from vamlab.estimation.resampling import Resampler
 
@@ -108,7 +109,7 @@ def test_mcf_matches_the_direct_formulas():
         history(random.integers(a, b + 1, 3), start=a, end=b, system=n)
         for n, (a, b) in enumerate(spans)
     ]
-    table = vl.mcf(vl.read_events(pd.concat([it.to_frame() for it in logs])))
+    table = vl.mcf(events := vl.read_events(pd.concat([it.to_frame() for it in logs])))
     times = table.time.to_numpy()
     at_risk = np.array([(a <= times) & (times <= b) for a, b in spans])
     counts = np.array(
@@ -117,8 +118,8 @@ def test_mcf_matches_the_direct_formulas():
     rate = counts.sum(0) / at_risk.sum(0)
     variance = ((at_risk / at_risk.sum(0) * (counts - rate)).cumsum(1) ** 2).sum(0)
     assert table.mcf.to_numpy() == pytest.approx(rate.cumsum())
-    assert (np.log(table.upper / table.mcf) * table.mcf / 1.959964).to_numpy() == pytest.approx(
-        variance**0.5, abs=1e-6
+    assert _robust_variance(events, times, at_risk.sum(0), counts.sum(0)) == pytest.approx(
+        variance, abs=1e-9
     )
 
 

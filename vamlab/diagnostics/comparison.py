@@ -2,59 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vamlab.data.events import Events
-from vamlab.errors import DataError, ModelError
+from vamlab.diagnostics.candidates import Trials, search
+from vamlab.diagnostics.wear import cut_off
+from vamlab.errors import DataError, Message, ModelError
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.model.layout import layout_of
 from vamlab.model.model import Model
 from vamlab.progress import task
 
 CLOSE_AIC = 2.0
-_CM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "ARI1", "ARIinf", "QR", "BP")
-_PM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "BP")
-_LEADERS_VARIED = 3
-
-
-def usual_family(events: Events) -> list[Model]:
-    """The usual effects, in each pairing that is defined."""
-    family = []
-    for cm, pm in itertools.product(_CM_EFFECTS, _PM_EFFECTS if events.n_pms else [None]):
-        # Where only ABAO repairs can be fitted, one row is enough to say why another cannot.
-        if cm == "ABAO" or pm in (None, "BP") or not events.starts.any():
-            with suppress(ModelError):
-                family.append(Model(cm, pm))
-    return family
-
-
-def _variations(model: Model, events: Events) -> list[Model]:
-    variations = [replace(model, baseline="loglinear")]
-    if (
-        len(events.kinds) > 1
-        and isinstance(model.pm, str)
-        and layout_of(model).effects[1].parameters
-    ):
-        variations.append(replace(model, pm=dict.fromkeys(events.kinds, model.pm)))
-    if 0 < len(events.covariates) <= 10:
-        variations.append(replace(model, covariates=events.covariates))
-    return variations
-
-
-def _score(model: Model, events: Events) -> dict[str, Any]:
-    try:
-        found = fit(model, events)
-    except ModelError as error:
-        return {"model": model, "note": f"Not fitted. {error}"}
-    return scores(found)
 
 
 def scores(found: Fit) -> dict[str, Any]:
@@ -72,44 +36,75 @@ def scores(found: Fit) -> dict[str, Any]:
     }
 
 
-def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.DataFrame:
-    """Fit several models and rank them by AIC, best first.
-
-    By default these are the usual effects, and then the three best with a log-linear baseline, an
-    effect per kind of PM, or the covariates. The columns are model, parameters, loglik, aic, delta,
-    weight, aicc, bic and note. The note marks leaders that the data cannot separate; models that
-    cannot be fitted come last, with the reason.
-    """
-    Model(pm="ABAO").adapted_to(events)
-    models = [models] if isinstance(models, Model) else models
-    family = usual_family(events) if models is None else [layout_of(it).model for it in models]
+def _comparable(models: Sequence[Model]) -> list[Model]:
+    family = [layout_of(it).model for it in models]
     if not family:
-        raise ModelError("models= is empty. Give at least one Model, or leave it out.")
+        remedy = "Give at least one Model in models=, or leave it out."
+        raise ModelError("The list of models is empty.", "no_models", remedy, ["models"])
     if len(explained := dict.fromkeys(model.explains for model in family)) > 1:
         raise ModelError(
             f"These likelihoods are of different things ({'; '.join(explained)}), so they cannot "
-            "be ranked together. Compare each group on its own."
+            "be ranked together. Compare each group on its own.",
+            "unlike_likelihoods",
         )
-    rows = []
-    with task("Comparing models") as report:
-        for index, model in enumerate(family):
-            report(index / (len(family) + _LEADERS_VARIED))
-            rows.append(_score(model, events))
-        fitted = sorted((row for row in rows if "aic" in row), key=lambda row: row["aic"])
-        for index, row in enumerate(fitted[:_LEADERS_VARIED] if models is None else []):
-            report((len(family) + index) / (len(family) + _LEADERS_VARIED))
-            rows += [_score(model, events) for model in _variations(row["model"], events)]
-    if not fitted:
-        raise DataError(f"None of the models could be fitted. {rows[0]['note'].partition('. ')[2]}")
+    return family
 
-    # Rounding keeps models that tie in their given order.
-    table = pd.DataFrame(rows).sort_values(
-        "aic", key=lambda aic: aic.round(5), kind="stable", ignore_index=True
+
+def _constant_rate_notes(best: Fit, trials: Trials) -> list[Message]:
+    """Say so if the winner's lead over a constant rate could come from choosing among many."""
+    events, covariates = best.events, best.model.covariates
+
+    def beats_constant_rate(kept: Sequence[str], allowance: float = 0.0) -> bool:
+        constant = fit(Model(pm="ABAO", covariates=kept), events, fixed={"beta": 1})
+        extra = len(best.free) - len(constant.free)
+        return best.loglik - constant.loglik > cut_off(extra, events) + allowance
+
+    # The likelihood of a model with random PM does not compare with that of a constant rate.
+    if best.model.variant or len(trials.fits) == 1 or beats_constant_rate(covariates):
+        return []
+    if covariates and beats_constant_rate((), math.log(len(events.covariates))):
+        fact = (
+            "The best model owes its lead to its covariates. Given those, the data show no clear "
+            "wear, and no clear effect of maintenance."
+        )
+        return [Message(fact, "only_covariates_matter")]
+    fact = (
+        "The best model does not beat a constant rate by more than choosing among many would "
+        "explain."
     )
+    return [Message(fact, "no_better_than_constant_rate")]
+
+
+def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.DataFrame:
+    """Fit several models and rank them by AIC, best first.
+
+    By default these are the usual effects, with and without covariates, and then variations on the
+    best: other covariates, other baselines, an effect per kind of PM. The columns are model,
+    parameters, loglik, aic, delta, weight, aicc, bic and note. The note marks leaders that the data
+    cannot separate, and a winner that may be no better than a constant rate, which is also in
+    `attrs["notes"]`. Models that cannot be fitted come last, with the reason.
+    """
+    Model(pm="ABAO").adapted_to(events)
+    with task("Comparing models") as report:
+        trials = Trials(events, report)
+        if models is None:
+            search(trials)
+        else:
+            trials.add(_comparable([models] if isinstance(models, Model) else models))
+    if not (ranked := trials.ranked()):
+        reason = next(iter(trials.refusals.values()))
+        raise DataError(reason.message.prefixed("None of the models could be fitted. "))
+
+    refused = [{"model": it, "note": f"Not fitted. {why}"} for it, why in trials.refusals.items()]
+    table = pd.DataFrame([*map(scores, ranked), *refused])
     table["delta"] = (table.aic - table.aic[0]).clip(lower=0)
     table["weight"] = np.exp(-table.delta / 2) / np.exp(-table.delta / 2).sum()
     if (leaders := table.delta < CLOSE_AIC).sum() > 1:
         tie = f"The data cannot separate the first {leaders.sum()} models. "
         table.loc[leaders, "note"] = (tie + table.note[leaders]).str.strip()
+    notes = _constant_rate_notes(ranked[0], trials)
+    table.loc[0, "note"] = " ".join([table.note[0], *notes]).strip()
     columns = ["model", "parameters", "loglik", "aic", "delta", "weight", "aicc", "bic", "note"]
-    return table[columns].astype({"parameters": "Int64"})
+    table = table[columns].astype({"parameters": "Int64"})
+    table.attrs["notes"] = notes
+    return table

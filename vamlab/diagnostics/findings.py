@@ -3,89 +3,156 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from vamlab.errors import counted
+from vamlab.diagnostics.trends import trend_tests
+from vamlab.diagnostics.wear import Wear, wear_verdict
+from vamlab.errors import DataError, counted
 from vamlab.estimation.curves import efficiencies
-from vamlab.estimation.fitting import Fit, require_fit
-from vamlab.estimation.intervals import Interval, profile_interval
-from vamlab.model.baselines import WEIBULL
+from vamlab.estimation.fitting import Fit
+from vamlab.estimation.intervals import profile_interval
 from vamlab.model.effects import WHOLE_LIFE
 from vamlab.model.layout import role
 from vamlab.progress import task
 
 _MOST_COVARIATES = 2
+_CLEAR_TREND = 0.01
+_NATURAL_ENDS = {"rho": (1.0,), "p": (0.0, 1.0)}
 
 
-def _number(value: float, style: str) -> str:
-    return "no limit" if math.isinf(value) else format(value, style)
+@dataclass(frozen=True)
+class _Span:
+    """A parameter's value and its 95% confidence set, which has no pieces if it was set."""
+
+    value: float
+    pieces: tuple[tuple[float, float], ...] = ()
+    cuts: tuple[float, ...] = ()  # ends that come from the user's bounds, not from the data
+
+    @classmethod
+    def estimated(cls, fit: Fit, name: str) -> _Span:
+        pieces = profile_interval(fit, name).pieces
+        bounds = {*fit.constraints.ranges.get(name, ())} - {*_NATURAL_ENDS.get(role(name), ())}
+        ends = pieces[0][0], pieces[-1][1]
+        cuts = tuple(end for end in ends if end in bounds and math.isfinite(end))
+        return cls(fit.params[name], pieces, cuts)
+
+    def reaches(self, value: float) -> bool:
+        """Whether the data allow `value`, or a bound hides whether they do."""
+        if not self.pieces:
+            return value == self.value
+        low, high = self.pieces[0][0], self.pieces[-1][1]
+        return (low <= value or low in self.cuts) and (value <= high or high in self.cuts)
+
+    def is_forced(self, neutral: float) -> bool:
+        """Whether a bound holds the estimate, or keeps the interval from the neutral value."""
+        if self.value in self.cuts and self.value != neutral:
+            return True
+        return self.reaches(neutral) and not replace(self, cuts=()).reaches(neutral)
+
+    def text(self, shown: Callable[[float], str] = "{:.3g}".format) -> str:
+        def end(value: float) -> str:
+            return "no limit" if value == math.inf else shown(value)
+
+        spans = ", or ".join(f"{end(low)} to {end(high)}" for low, high in self.pieces)
+        return f"{spans}, cut short by your bounds" if self.cuts else spans or "as set"
 
 
-def _range(interval: Interval, style: str) -> str:
-    spans = (f"{_number(low, style)} to {_number(high, style)}" for low, high in interval.pieces)
-    return ", or ".join(spans)
+def _percent(share: float) -> str:
+    """A share that is not 0 is never shown as 0%."""
+    if share == -math.inf:
+        return "no limit"
+    return f"{100 * share:.1g}%" if 0 < abs(share) < 0.01 else f"{share:.0%}"
 
 
-def _wear(fit: Fit, interval: Interval | None) -> tuple[str, bool]:
-    """Return the sentence, and whether taking age off would help."""
-    beta, flat = fit.params["beta"], 1 if fit.layout.family == WEIBULL else 0
-    if interval is None:
-        return f"The wear-out shape β is set to {beta:.3g}.", beta >= flat
-    figures = f"(β = {beta:.3g}; 95% interval {_range(interval, '.3g')})"
-    wears = beta > flat
-    trend = (
-        "wears out with age"
-        if wears
-        else "fails less as it ages: failures cluster early or after maintenance"
-    )
-    if interval.lower > flat or interval.upper < flat:
-        return f"The equipment {trend} {figures}.", wears
-    if not any(low <= flat <= high for low, high in interval.pieces):
+def _overall_trend(fit: Fit) -> int:
+    """1 if the log itself shows failures speeding up, -1 if slowing down, else 0."""
+    try:
+        test = trend_tests(fit.events).loc["Lewis-Robinson"]
+    except DataError:
+        return 0
+    return 0 if test.pvalue > _CLEAR_TREND else 1 if test.statistic > 0 else -1
+
+
+def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
+    shape, rises = wear.shape, wear.direction > 0
+    unit = shape.unit.format(unit=(fit.events.unit or "unit").removesuffix("s"))
+    estimate = f"{shape.label} = {wear.value:.3g}{unit}"
+    figures = f"({estimate}; 95% interval {span.text()})"
+    moves = ("staying constant", "rising with age", "falling with age")[wear.direction]
+    # A shape speaks of the time between maintenances, and the whole record may go the other way.
+    trend = _overall_trend(fit) if span.pieces else 0
+    overall = f"failures are {'speeding up' if trend > 0 else 'slowing down'} over the record"
+
+    if wear.state == "set":
+        source = "your bounds" if span.pieces else "the value that was set"
+        return f"a failure rate {moves} is assumed by {source}, not shown by the data ({estimate})"
+    if wear.state != "open" and trend == -wear.direction:
+        return f"{overall}, though between maintenances the rate is {moves} {figures}"
+    if wear.state == "wears":
+        return f"the equipment wears out with age {figures}"
+    if wear.state == "improves":
+        unlike = ", or systems differ" if len(fit.events.systems) > 1 else ""
         return (
-            f"The equipment probably {trend}, but the opposite is not ruled out {figures}.",
-            wears,
+            "the equipment fails less as it ages: failures cluster early or after "
+            f"maintenance{unlike} {figures}"
         )
-    return f"The data do not show whether the equipment wears out {figures}.", wears
+    hint = f"the data hint at {'wear' if rises else 'a rate that falls with age'}"
+    if any(low <= shape.flat <= high for low, high in span.pieces):
+        doubt = f"the data do not show whether the equipment wears out {figures}"
+    elif span.reaches(shape.flat):
+        doubt = f"{hint}, but the opposite is not ruled out {figures}"
+    else:  # the usual interval is too narrow here, and would contradict the sentence
+        doubt = f"{hint} ({estimate}), but chance is not ruled out"
+    return f"{doubt}{f'; {overall}' if trend else ''}"
 
 
-def _effect(fit: Fit, name: str, interval: Interval) -> str:
-    value, action = fit.params[name], name.partition("_")[2]
+def _effect(fit: Fit, name: str, span: _Span) -> str:
+    value, action = span.value, name.partition("_")[2]
     subject = {"cm": "a repair", "pm": "a PM"}.get(action, f"a PM of kind '{action}'")
+    if span.is_forced(neutral=1 if role(name) == "ratio" else 0):
+        shown = span.text() if role(name) == "ratio" else span.text(_percent)
+        return f"your bounds, not the data, decide how much {subject} does ({shown})"
     if role(name) == "ratio":
-        if interval.lower <= 1 <= interval.upper:
-            return (
-                f"{subject} has no clear effect on the pace of ageing (ratio "
-                f"{_range(interval, '.3g')})"
-            )
-        pace = "speeds up" if value < 1 else "slows"
-        return f"{subject} {pace} ageing (ratio {value:.3g}; {_range(interval, '.3g')})"
-    figures = f"({_range(interval, '.0%')})"
-    if interval.lower <= 0 and interval.upper >= 1:
+        if span.reaches(1):
+            return f"{subject} has no clear effect on the pace of life (ratio {span.text()})"
+        change = "shortens" if value < 1 else "lengthens"
+        return f"{subject} {change} the lives that follow (ratio {value:.3g}; {span.text()})"
+    figures = f"({span.text(_percent)})"
+    if span.pieces and span.reaches(0) and span.reaches(1):
         return f"the data cannot tell how much {subject} does"
-    doubt = ", though it may do nothing" if interval.lower <= 0 <= interval.upper else ""
-    if value == 0:
-        return f"{subject} shows no effect {figures}"
-    if role(name) == "p":
-        return f"{subject} renews it about {value:.0%} of the time{doubt} {figures}"
     effect = fit.layout.effects[fit.layout.action_of(name)]
     what = "failure intensity" if effect.on_intensity else "age"
     what = f"recently gained {what}" if effect.memory < WHOLE_LIFE else what
-    return (
-        f"{subject} {'takes off' if value > 0 else 'adds'} about {abs(value):.0%} of the "
-        f"{what}{doubt} {figures}"
-    )
+
+    def does(amount: str, helps: bool = True) -> str:
+        if role(name) == "p":
+            return f"renews it {amount} of the time"
+        return f"{'takes off' if helps else 'adds'} {amount} of the {what}"
+
+    if value == 0 and span.pieces and span.pieces[-1][1] not in span.cuts:
+        return f"{subject} {does(f'at most {_percent(span.pieces[-1][1])}')}, and may do nothing"
+    doubt = ", though it may do nothing" if span.pieces and span.reaches(0) else ""
+    return f"{subject} {does(f'about {_percent(abs(value))}', value >= 0)}{doubt} {figures}"
 
 
-def _covariate(fit: Fit, name: str, interval: Interval) -> str:
-    covariate = name.partition("_")[2]
-    if interval.lower <= 0 <= interval.upper:
-        return f"'{covariate}' has no clear effect"
-    low, value, high = (
-        math.exp(min(it, 700)) for it in (interval.lower, fit.params[name], interval.upper)
-    )
-    return (
-        f"one more unit of '{covariate}' multiplies the failure rate by {value:.3g} ({low:.3g} "
-        f"to {high:.3g})"
-    )
+def _covariate(fit: Fit, name: str, span: _Span) -> str:
+    def factor(gamma: float) -> str:
+        return f"{math.exp(min(gamma, 700)):.3g}"
+
+    column = name.partition("_")[2]
+    subject = f"one more unit of '{column}'"
+    for text, columns in fit.events.covariate_table.indicators.items():
+        if column in columns:
+            whole = {*columns} <= {*fit.model.covariates}
+            level = column.removeprefix(f"{text}_")
+            subject = f"{text} '{level}', against the {'first' if whole else 'rest'},"
+    figures = span.text(factor)
+    if span.is_forced(neutral=0):
+        return f"your bounds, not the data, decide what {subject} does (a factor of {figures})"
+    if span.pieces and span.reaches(0):
+        return f"{subject} has no clear effect (a factor of {figures})"
+    return f"{subject} multiplies the failure rate by {factor(span.value)} ({figures})"
 
 
 def _failed_pms(fit: Fit) -> list[str]:
@@ -114,34 +181,43 @@ def _strongest_first(fit: Fit, gammas: list[str]) -> list[str]:
     return sorted(gammas, key=lambda name: fit.moved({name: 0.0}, engine).loglik)
 
 
+def _maintenance(fit: Fit, wear: Wear, spans: dict[str, _Span]) -> list[str]:
+    if not spans:
+        return [f"the effect of maintenance is assumed, not estimated ({fit.model})"]
+    clauses = [_effect(fit, name, span) for name, span in spans.items()]
+    on_age = [span for name, span in spans.items() if role(name) != "ratio"]
+    told = [it for it in on_age if not (it.pieces and it.reaches(0) and it.reaches(1))]
+    if told and wear.state == "open":
+        clauses[0] = f"if age matters, {clauses[0]}"
+    if wear.direction < 0 and not fit.layout.on_intensity and any(it.value > 0 for it in told):
+        clauses.append("with a falling rate, a younger system fails more, not less")
+    return clauses
+
+
 def findings(fit: Fit) -> list[str]:
     """Return up to three sentences: on wear, on maintenance, and on covariates or failed PMs.
 
     The ranges in them are 95% profile-likelihood intervals. The two strongest covariates are named.
+    A fit that was moved with `at` is described at its own values, which have no intervals.
     """
-    fit = require_fit(fit).best
+    wear, moved = wear_verdict(fit), fit.best is not fit
     gammas = _strongest_first(fit, [name for name in fit.free if role(name) == "gamma"])
+    named = gammas[:_MOST_COVARIATES]
     effects = [name for name in fit.free if role(name) in ("rho", "ratio", "p")]
     if fit.model.separate_effects:
         effects = [name for name in effects if not name.endswith("_on_pm")]
-    wanted = [name for name in fit.free if name in ("beta", *effects, *gammas[:_MOST_COVARIATES])]
-    intervals = {}
+    wanted, spans = [wear.shape.parameter, *effects, *named], {}
     with task("Confidence intervals") as report:
         for index, name in enumerate(wanted):
             report(index / len(wanted))
-            intervals[name] = profile_interval(fit, name)
+            is_set = moved or name not in fit.free
+            spans[name] = _Span(fit.params[name]) if is_set else _Span.estimated(fit, name)
 
-    wear, renewal_helps = _wear(fit, intervals.get("beta"))
-    maintenance = [_effect(fit, name, intervals[name]) for name in effects]
-    if not maintenance:
-        maintenance = [f"the effect of maintenance is assumed, not estimated ({fit.model})"]
-    elif not renewal_helps and any(
-        role(name) != "ratio" and fit.params[name] > 0 for name in effects
-    ):
-        maintenance.append("with this β, a younger system fails more, not less")
-    covariates = [_covariate(fit, name, intervals[name]) for name in gammas[:_MOST_COVARIATES]]
+    maintenance = _maintenance(fit, wear, {name: spans[name] for name in effects})
+    covariates = [_covariate(fit, name, spans[name]) for name in named]
     if others := len(gammas[_MOST_COVARIATES:]):
         covariates.append(f"the model has {counted(others, 'weaker covariate')} besides")
-    last = covariates or (_failed_pms(fit) if renewal_helps else [])
-    clauses = ["; ".join(parts) for parts in (maintenance, last) if parts]
-    return [wear, *(f"{text[0].upper()}{text[1:]}." for text in clauses)]
+    last = covariates or (_failed_pms(fit) if wear.direction > 0 else [])
+    first = [_wear(fit, wear, spans[wear.shape.parameter])]
+    clauses = ["; ".join(parts) for parts in (first, maintenance, last) if parts]
+    return [f"{text[0].upper()}{text[1:]}." for text in clauses]

@@ -9,10 +9,15 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import CM, Events, require_events
-from vamlab.errors import DataError
+from vamlab.errors import DataError, Message
 from vamlab.estimation.intervals import critical_value
 
-_SYSTEMS_FOR_ROBUST_VARIANCE = 10
+_SYSTEMS_FOR_ROBUST_VARIANCE = 5
+_ASSUMES_ALIKE = Message(
+    f"With fewer than {_SYSTEMS_FOR_ROBUST_VARIANCE} systems, the band assumes that they are alike "
+    "and that repairs change nothing. It is too narrow if systems differ.",
+    "band_assumes_alike",
+)
 
 
 def _running(times: Floats, changes: Floats, at: Floats, side: str = "right") -> Floats:
@@ -43,11 +48,28 @@ def _robust_variance(events: Events, times: Floats, at_risk: Floats, counts: Flo
     return (over_active(2) - 2 * common * over_active(1) + at_risk * common**2 + finished).clip(0)
 
 
+def _robust_reach(
+    events: Events, times: Floats, at_risk: Floats, counts: Floats, level: float
+) -> Floats:
+    """Half the band's width, by Student's law: the spread is estimated from a few systems."""
+    from scipy.special import stdtrit  # slow to import
+
+    poisson = counts / at_risk**2
+    # The number at risk, averaged as the variance weighs it.
+    systems = np.maximum(poisson.cumsum() / (poisson / at_risk).cumsum(), 3)
+    spread = _robust_variance(events, times, at_risk, counts) * systems / (systems - 1)
+    # A system on its own shows no spread, and nor do a few whose counts happen to agree.
+    alone = (poisson * (at_risk == 1)).cumsum()
+    variance = np.maximum(spread + alone, poisson.cumsum() / systems)
+    return stdtrit(systems - 1, (1 + level) / 2) * np.sqrt(variance)
+
+
 def mcf(events: Events, *, level: float = 0.95) -> pd.DataFrame:
     """Return the mean cumulative number of failures per system at each failure time.
 
     The columns are time, at_risk, mcf, lower and upper. The band is pointwise. Its variance is
-    Lawless and Nadeau's from ten systems on, and Poisson's for fewer.
+    Lawless and Nadeau's from five systems on, which lets them differ. For fewer it is Poisson's,
+    and `attrs["notes"]` says what that assumes.
     """
     require_events(events)
     times, counts = np.unique(events.rows.time[events.rows.type == CM], return_counts=True)
@@ -55,39 +77,59 @@ def mcf(events: Events, *, level: float = 0.95) -> pd.DataFrame:
         raise DataError("There is no failure in the data. Check that failures have the type CM.")
     ones = np.ones(len(events.systems))
     at_risk = _running(events.starts, ones, times) - _running(events.ends, ones, times, "left")
-    mean, variance = (counts / at_risk).cumsum(), (counts / at_risk**2).cumsum()
-    if len(ones) >= _SYSTEMS_FOR_ROBUST_VARIANCE:
-        variance = _robust_variance(events, times, at_risk, counts)
-    factor = np.exp(critical_value(level) * np.sqrt(variance) / mean)
+    mean = (counts / at_risk).cumsum()
+    reach = critical_value(level) * np.sqrt((counts / at_risk**2).cumsum())
+    if robust := np.count_nonzero(events.ends > events.starts) >= _SYSTEMS_FOR_ROBUST_VARIANCE:
+        reach = _robust_reach(events, times, at_risk, counts, level)
+    factor = np.exp(reach / mean)
     band = {"mcf": mean, "lower": mean / factor, "upper": mean * factor}
-    return pd.DataFrame({"time": times, "at_risk": at_risk.astype(int), **band})
+    table = pd.DataFrame({"time": times, "at_risk": at_risk.astype(int), **band})
+    table.attrs["notes"] = [] if robust else [_ASSUMES_ALIKE]
+    return table
+
+
+def _lewis_robinson(events: Events) -> float:
+    """How early the long gaps come in each system, against all the orders of its complete gaps.
+
+    Under a renewal process those orders are equally likely, wherever the record stops and however
+    systems differ. The textbook's centre, the middle of the record, is off by a little for each
+    system, which adds up over a fleet.
+    """
+    failures = events.rows.take(events.rows.type == CM)
+    first = np.diff(failures.system, prepend=-1) != 0
+    # The gap that spans a late START began at an unknown time.
+    complete = ~first | (events.starts[failures.system] == 0)
+    gaps = np.where(first, failures.time, np.diff(failures.time, prepend=0))[complete]
+    system = failures.system[complete]
+    size, total = np.bincount(system)[system], np.bincount(system, gaps)[system]
+    excess = np.divide(gaps - total / size, total, out=np.zeros(len(gaps)), where=total > 0)
+    rank = np.arange(len(system)) - system.searchsorted(system)
+    # One record that stops at a failure is the textbook's case, and keeps the textbook's variance.
+    textbook = len(events.systems) == 1 and events.rows.type[-1] == CM
+    variance = (excess**2 * size * (size if textbook else size + 1)).sum() / 12
+    return float(-(rank * excess).sum() / math.sqrt(variance)) if variance > 1e-18 else 0.0
 
 
 def trend_tests(events: Events) -> pd.DataFrame:
     """Test whether failures come faster or slower with age, all systems pooled.
 
     Laplace's test takes no trend to be a Poisson process, Lewis and Robinson's any renewal
-    process. The rows give the statistic, its two-sided pvalue, and the trend at the 5% level.
+    process; it learns only from systems with two complete gaps between failures, or more. The rows
+    give the statistic, its two-sided pvalue, and the trend at the 5% level.
     """
     rows, starts, ends = require_events(events).rows, events.starts, events.ends
-    failures = rows.take(rows.type == CM)
-    first = np.diff(failures.system, prepend=-1) != 0
-    gaps = np.where(
-        first, failures.time - starts[failures.system], np.diff(failures.time, prepend=0)
-    )
     # A failure that ends the record says nothing about where failures fall within it.
     counted = rows.type == CM
     counted[events.offsets[1:] - 1] = False
     system = rows.system[counted]
     spread = math.sqrt(((ends - starts)[system] ** 2).sum() / 12)
-    if len(system) < 2 or not spread or not gaps.any():
-        raise DataError("A trend test needs at least two failures before the end of the record.")
+    if len(system) < 2 or not spread:
+        raise DataError(
+            "A trend test needs at least two failures before the end of the record.",
+            "too_few_for_trend",
+        )
     laplace = float((rows.time[counted] - (starts + ends)[system] / 2).sum() / spread)
-    variation = gaps.std(ddof=1) / gaps.mean()
-    statistics = {
-        "Laplace": laplace,
-        "Lewis-Robinson": laplace / variation if variation > 1e-9 else 0.0,
-    }
+    statistics = {"Laplace": laplace, "Lewis-Robinson": _lewis_robinson(events)}
     table = pd.DataFrame({"statistic": statistics})
     table["pvalue"] = [math.erfc(abs(value) / math.sqrt(2)) for value in table.statistic]
     direction = np.where(table.statistic > 0, "more failures with age", "fewer failures with age")

@@ -10,13 +10,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from vamlab.data.events import CM, Events
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, maximise, require_fit
 from vamlab.estimation.fitting import fit as fit_model
 from vamlab.model.layout import role
 
 _RIVAL_DROP = 1.9207  # a maximum this close to the best is inside the 95% interval
-_TAIL = 0.01
 
 
 class Shape(NamedTuple):
@@ -53,11 +55,19 @@ class Wear:
     value: float
 
 
-def cut_off(parameters: int, failures: int) -> float:
-    """The gain in log-likelihood that so many more parameters seldom get from noise."""
+def cut_off(parameters: int, events: Events, *, chosen: bool = True) -> float:
+    """The gain in log-likelihood that so many more parameters seldom get from noise.
+
+    `chosen` allows for a choice among effects. That finds the most in a single history, where an
+    effect can single out one run of failures, and less as more systems share the failures.
+    """
     from scipy.special import chdtri  # slow to import
 
-    return float(chdtri(max(parameters, 1), _TAIL)) / 2
+    counts = np.bincount(events.rows.system[events.rows.type == CM])
+    concentration = ((counts / counts.sum()) ** 2).sum()
+    tail = 0.008 / (1 + 5 * concentration) if chosen else 0.02
+    few_failures = 1 + 2 / counts.sum()  # a correction of Bartlett's kind
+    return float(chdtri(max(parameters, 1), tail) * few_failures / 2)
 
 
 def _idle_without_ageing(fit: Fit) -> list[str]:
@@ -91,7 +101,8 @@ def _beats_no_ageing(fit: Fit, shape: Shape) -> bool:
         gain = fit.loglik - _best_without_ageing(fit, shape)
     except ModelError:  # the values that the user holds are impossible without ageing
         return False
-    return gain > cut_off(extra, fit.events.n_failures)
+    plain = extra == 1 and {*fit.model.actions.values()} == {"ABAO"}
+    return gain > cut_off(extra, fit.events, chosen=not plain)
 
 
 def wear_verdict(fit: Fit) -> Wear:

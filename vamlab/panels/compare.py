@@ -13,7 +13,7 @@ import pandas as pd
 from vamlab.data.events import Events
 from vamlab.diagnostics.comparison import compare, scores
 from vamlab.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
-from vamlab.diagnostics.trends import trend_tests
+from vamlab.diagnostics.trends import mcf, trend_tests
 from vamlab.engine.variants import PM_RISKS
 from vamlab.errors import DataError, listing
 from vamlab.estimation.fitting import fit
@@ -52,11 +52,17 @@ _STYLES = dict.fromkeys(["Log-lik.", "AIC", "ΔAIC", "AICc", "BIC"], ",.1f") | {
 
 def _trend(events: Events) -> str:
     try:
-        test = trend_tests(events).loc["Lewis-Robinson"]
+        tests = trend_tests(events)
     except DataError:
         return ""
-    seen = "no clear trend" if test.pvalue >= 0.05 else test.trend
-    return f"Before any model, the log shows {seen} (Lewis-Robinson p = {test.pvalue:.2g})."
+    laplace, renewal = tests.loc["Laplace"], tests.loc["Lewis-Robinson"]
+    if laplace.pvalue < 0.05 <= renewal.pvalue:
+        return (
+            f"Before any model, the log shows {laplace.trend} (Laplace p = {laplace.pvalue:.2g}), "
+            f"unless repairs renew (Lewis-Robinson p = {renewal.pvalue:.2g})."
+        )
+    seen = "no clear trend" if renewal.pvalue >= 0.05 else renewal.trend
+    return f"Before any model, the log shows {seen} (Lewis-Robinson p = {renewal.pvalue:.2g})."
 
 
 def _key(models: Iterable[Model]) -> str:
@@ -165,6 +171,7 @@ class CompareScreen(FitScreen):
             f"{'; '.join(map(str, models))}."
             for note, models in refused.groupby("note").model
         ]
+        lines += mcf(best.events).attrs["notes"]
         if fitted.note.str.contains("unbounded").any():
             lines.insert(0, "* The best finite maximum of an unbounded likelihood.")
         shown = rows.assign(model=names)[list(_HEADERS)].rename(columns=_HEADERS)
@@ -173,11 +180,11 @@ class CompareScreen(FitScreen):
             parts.set_options(self._choice, [(str(it), it) for it in fitted.model], fitted.model[0])
         self._key.value = text.paragraphs([_key(rows.model)], "vamlab-muted")
         gap = best.aic - fitted.aic[0]
+        standing = f"is {gap:,.1f} behind" if gap > 0.05 else "does as well as any"
         self._conclude(
             f"By AIC the best model is {fitted.model[0]}{text.tie(fitted.delta)}.",
-            f"The model in use is {gap:,.1f} behind."
-            if gap > 0.05
-            else "The model in use does as well as any.",
+            f"The model in use {standing}.",
+            *ranking.attrs["notes"],
             _trend(best.events),
         )
 

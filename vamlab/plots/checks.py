@@ -19,7 +19,9 @@ _MOST_POINTS = 1000
 
 def mcf(events: Events) -> Plot:
     """Plot the mean cumulative failures with their band. A straight line means no trend."""
-    table = thinned(trends.mcf(events), _MOST_POINTS)
+    whole = trends.mcf(events)
+    table = thinned(whole, _MOST_POINTS)
+    assumed = ", if systems are alike" if whole.attrs["notes"] and len(events.systems) > 1 else ""
     # The curve runs over the whole record: a quiet stretch at either end is evidence too.
     levels = np.pad(table[["mcf", "lower", "upper"]].to_numpy(), ((1, 0), (0, 0)))
     steps = pd.DataFrame(levels.repeat(2, axis=0), columns=["mcf", "lower", "upper"])
@@ -28,7 +30,7 @@ def mcf(events: Events) -> Plot:
         "Is there a trend? Straight means none", f"Age ({time_unit(events)})", "Failures per system"
     )
     plot.y_limits = (0, None)
-    plot.band("band", "95% band", x, steps)
+    plot.band("band", f"95% band{assumed}", x, steps)
     plot.add("mcf", "line", "Mean cumulative failures", x=x, y=steps.mcf, color=BLUE, width=2.5)
     return plot
 

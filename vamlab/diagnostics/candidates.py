@@ -1,0 +1,144 @@
+"""Which models `compare` tries: the usual effects, then stages that vary the leaders."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from vamlab.data.events import Events
+from vamlab.errors import ModelError
+from vamlab.estimation.fitting import Fit, fit
+from vamlab.model.effects import parse_effect
+from vamlab.model.model import Model
+
+_CM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "ARI1", "ARIinf", "QR", "BP")
+_PM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "BP")
+_OTHER_BASELINES = ("loglinear",)
+_MOST_COVARIATES = 10
+_ALWAYS_TRIED = 3
+
+
+def usual_family(events: Events) -> list[Model]:
+    """The usual effects, in each pairing that is defined."""
+    family = []
+    for cm, pm in itertools.product(_CM_EFFECTS, _PM_EFFECTS if events.n_pms else [None]):
+        # Where only ABAO repairs can be fitted, one row is enough to say why another cannot.
+        if cm == "ABAO" or pm in (None, "BP") or not events.starts.any():
+            with suppress(ModelError):
+                family.append(Model(cm, pm))
+    return family
+
+
+class Trials:
+    """The models tried on one log: their fits, or why there is none."""
+
+    def __init__(self, events: Events, report: Callable[[float], None]) -> None:
+        self.events, self._report, self._done = events, report, 0.0
+        self.fits: dict[Model, Fit] = {}
+        self.refusals: dict[Model, ModelError] = {}
+
+    def add(self, models: Iterable[Model], later: int = 0) -> None:
+        """Fit those that were not tried yet. About `later` more fits will follow."""
+        new = [it for it in dict.fromkeys(models) if it not in self.fits | self.refusals]
+        for index, model in enumerate(new):
+            self._report(self._done)
+            try:
+                self.fits[model] = fit(model, self.events)
+            except ModelError as error:
+                self.refusals[model] = error
+            self._done += (1 - self._done) / (len(new) - index + later)
+
+    def ranked(self) -> list[Fit]:
+        """Best first. Rounding keeps models that tie in their given order."""
+        return sorted(self.fits.values(), key=lambda it: round(it.aic, 5))
+
+    def leaders(self, count: int | None) -> list[Model]:
+        """The best model of each pairing of effects, best first."""
+        best: dict[object, Model] = {}
+        for found in self.ranked():
+            best.setdefault((found.model.cm, found.model.pm), found.model)
+        return list(best.values())[:count]
+
+    @cached_property
+    def covariate_gains(self) -> dict[tuple[str, ...], float]:
+        """The AIC that each covariate gains alone in the cheapest model, for the most promising.
+
+        A covariate is given as its columns, so that the levels of a text stay together.
+        """
+        texts = self.events.covariate_table.indicators.values()
+        group_of = {column: columns for columns in texts for column in columns}
+        groups = dict.fromkeys(group_of.get(name, (name,)) for name in self.events.covariates)
+        plain, gains = Model(pm="ABAO"), {}
+        with suppress(ModelError):
+            without = fit(plain, self.events).aic if groups else 0.0
+            for group in groups:
+                gains[group] = without - fit(replace(plain, covariates=group), self.events).aic
+        return dict(sorted(gains.items(), key=lambda it: -it[1])[:_MOST_COVARIATES])
+
+    def with_columns(self, model: Model, columns: set[str]) -> Model:
+        """`model` with these covariates, in the order of the data."""
+        return replace(model, covariates=[it for it in self.events.covariates if it in columns])
+
+
+def _promising_covariates(model: Model, trials: Trials) -> Iterator[Model]:
+    gains = enumerate(trials.covariate_gains.items())
+    chosen = [
+        group
+        for rank, (group, gain) in gains
+        if gain > 0 or (rank < _ALWAYS_TRIED and gain > -10)  # which leaves out idle long texts
+    ]
+    yield trials.with_columns(model, set().union(*chosen))
+
+
+def _one_covariate_more_or_less(model: Model, trials: Trials) -> Iterator[Model]:
+    for group in trials.covariate_gains:
+        yield trials.with_columns(model, {*model.covariates} ^ {*group})
+
+
+def _covariates_of_the_best(model: Model, trials: Trials) -> Iterator[Model]:
+    yield replace(model, covariates=trials.ranked()[0].model.covariates)
+
+
+def _other_baselines(model: Model, trials: Trials) -> Iterator[Model]:
+    return (replace(model, baseline=name) for name in _OTHER_BASELINES)
+
+
+def _effect_per_kind(model: Model, trials: Trials) -> Iterator[Model]:
+    kinds = trials.events.kinds
+    if len(kinds) > 1 and isinstance(model.pm, str) and parse_effect(model.pm)[1].parameters:
+        yield replace(model, pm=dict.fromkeys(kinds, model.pm))
+
+
+class Stage(NamedTuple):
+    """A way to vary a model, and how many of the leaders it is applied to (None: all)."""
+
+    vary: Callable[[Model, Trials], Iterable[Model]]
+    leaders: int | None
+    repeats: bool = False  # for as long as it finds a new best model
+
+
+# A term that a wrong effect can mimic, as it can a covariate, must be tried with every effect.
+STAGES = (
+    Stage(_promising_covariates, None),
+    Stage(_one_covariate_more_or_less, 1, repeats=True),
+    Stage(_covariates_of_the_best, 8),
+    Stage(_other_baselines, 3),
+    Stage(_effect_per_kind, 3),
+)
+
+
+def search(trials: Trials) -> None:
+    """Try the usual effects, then each of the stages."""
+    family = usual_family(trials.events)
+    trials.add(family, later=len(STAGES) + len(family) * bool(trials.events.covariates))
+    for index, stage in enumerate(STAGES):
+        while True:
+            leaders = trials.leaders(stage.leaders)
+            varied = [new for model in leaders for new in stage.vary(model, trials)]
+            trials.add(varied, later=2 * (len(STAGES) - index))
+            if not stage.repeats or trials.leaders(stage.leaders) == leaders:
+                break
