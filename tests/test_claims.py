@@ -10,6 +10,7 @@ from support import PUBLIC, U2_MODEL, history
 
 import vamlab as vl
 from vamlab.diagnostics.wear import wear_verdict
+from vamlab.panels.compare import _intervals
 
 ARA = vl.Model("ARAinf")
 WEAR = {"eta": 1, "beta": 2.5, "rho_cm": 0.5}
@@ -64,6 +65,7 @@ def test_no_interval_contradicts_its_sentence():
             withheld += 1
             wear, repairs = vl.findings(fit)
             assert "chance is not ruled out" in wear and "interval" not in wear
+            assert "too narrow" in _intervals(fit, parameters=["beta"]).note["beta"]
             assert repairs.startswith(("If age matters", "The data cannot tell"))
     assert withheld >= 3
 
@@ -107,6 +109,11 @@ def test_findings_describe_a_moved_fit_where_it_stands():
     fit = vl.fit(U2_MODEL, vl.datasets.load("edf_u2")).at({"beta": 0.5, "p_pm": 0.3})
     wear, pm = vl.findings(fit)
     assert "falling" in wear and "β = 0.5" in wear and "interval" not in wear and "30%" in pm
+
+
+def test_wear_read_from_the_dates_of_pm_is_flagged():
+    fit = vl.fit(vl.Model(pm="BP", pm_risk="proportional"), vl.datasets.load("edf_u2"))
+    assert "if the dates of PM" in vl.findings(fit)[0]
 
 
 def test_compare_tries_covariates_with_every_effect():

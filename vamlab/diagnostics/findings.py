@@ -18,7 +18,6 @@ from vamlab.progress import task
 
 _MOST_COVARIATES = 2
 _CLEAR_TREND = 0.01
-_NATURAL_ENDS = {"rho": (1.0,), "p": (0.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,9 @@ class _Span:
     @classmethod
     def estimated(cls, fit: Fit, name: str) -> _Span:
         pieces = profile_interval(fit, name).pieces
-        bounds = {*fit.constraints.ranges.get(name, ())} - {*_NATURAL_ENDS.get(role(name), ())}
+        bounds = {*fit.constraints.ranges.get(name, ())}
+        if role(name) in ("rho", "p"):
+            bounds -= {0, 1}  # the model's own
         ends = pieces[0][0], pieces[-1][1]
         cuts = tuple(end for end in ends if end in bounds and math.isfinite(end))
         return cls(fit.params[name], pieces, cuts)
@@ -79,6 +80,8 @@ def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
     unit = shape.unit.format(unit=(fit.events.unit or "unit").removesuffix("s"))
     estimate = f"{shape.label} = {wear.value:.3g}{unit}"
     figures = f"({estimate}; 95% interval {span.text()})"
+    if fit.unbounded:  # an infinite likelihood gives no interval
+        figures = f"({estimate})"
     moves = ("staying constant", "rising with age", "falling with age")[wear.direction]
     # A shape speaks of the time between maintenances, and the whole record may go the other way.
     trend = _overall_trend(fit) if span.pieces else 0
@@ -90,7 +93,9 @@ def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
     if wear.state != "open" and trend == -wear.direction:
         return f"{overall}, though between maintenances the rate is {moves} {figures}"
     if wear.state == "wears":
-        return f"the equipment wears out with age {figures}"
+        shares_shape = fit.model.pm_risk not in (None, "independent")
+        proviso = ", if the dates of PM reflect wear as this model assumes" * shares_shape
+        return f"the equipment wears out with age {figures}{proviso}"
     if wear.state == "improves":
         unlike = ", or systems differ" if len(fit.events.systems) > 1 else ""
         return (

@@ -14,9 +14,10 @@ from vamlab.data.events import Events
 from vamlab.diagnostics.comparison import compare, scores
 from vamlab.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
 from vamlab.diagnostics.trends import mcf, trend_tests
+from vamlab.diagnostics.wear import wear_verdict
 from vamlab.engine.variants import PM_RISKS
 from vamlab.errors import DataError, listing
-from vamlab.estimation.fitting import fit
+from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.intervals import confint
 from vamlab.model.model import Model
 from vamlab.panels import exports
@@ -63,6 +64,17 @@ def _trend(events: Events) -> str:
         )
     seen = "no clear trend" if renewal.pvalue >= 0.05 else renewal.trend
     return f"Before any model, the log shows {seen} (Lewis-Robinson p = {renewal.pvalue:.2g})."
+
+
+def _intervals(best: Fit, **options: Any) -> pd.DataFrame:
+    """`confint`, with a warning where the interval would pass for proof of ageing."""
+    table, wear = confint(best, **options), wear_verdict(best)
+    if wear.state == "open" and (name := wear.shape.parameter) in table.index:
+        lower, upper, note = table.loc[name]
+        if not lower <= wear.shape.flat <= upper:
+            warning = "too narrow to rule out a constant rate, as noise can mimic ageing"
+            table.loc[name, "note"] = "; ".join(filter(None, [note, warning]))
+    return table
 
 
 def _key(models: Iterable[Model]) -> str:
@@ -245,7 +257,7 @@ class CompareScreen(FitScreen):
             ) + text.paragraphs(notes, "vamlab-muted")
 
         work = partial(
-            confint,
+            _intervals,
             best,
             method=method,
             parameters=list(self._session.state.viewport.ranges),
