@@ -9,7 +9,6 @@ dependencies:
   - contourpy>=1.2
   - ipykernel>=6.29
   - ipywidgets>=8.1
-  - nbval>=0.11
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
@@ -18,6 +17,7 @@ dependencies:
   - tqdm>=4.66
   - voila>=0.5.13,<0.6
   - jupyterlab>=4.2
+  - nbval>=0.11
   - pip
   - pip:
       - .

@@ -32,7 +32,7 @@ LAYERS = [
     "studies",
     "plots",
     "panels",
-    "serving cli __init__ __main__",
+    "addresses server serving cli __init__ __main__",
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,8 +62,10 @@ def test_environment_yml_follows_pyproject():
     *listed, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     wanted = [
         f"python{project['requires-python']}",
-        *project["dependencies"],
+        # Conda has no markers. The last step, pip's, applies them.
+        *(it for it in project["dependencies"] if ";" not in it),
         *project["optional-dependencies"]["lab"],
+        *(it for it in project["optional-dependencies"]["test"] if it.startswith("nbval")),
         "pip",
     ]
     assert (listed, pip) == (wanted, {"pip": ["."]})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 import json
 import logging
 import os
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import vamlab as vl
+from vamlab.addresses import EVERY_INTERFACE, address, free_port, is_loopback
 from vamlab.errors import DataError
 
 _PACKAGE = Path(__file__).parent
@@ -62,25 +62,6 @@ def launched() -> Any:
     return read_source(path.name, path, options, **tables)
 
 
-def is_loopback(host: str) -> bool:
-    """Whether only this machine can reach a server that listens on `host`."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _free_port(host: str, port: int | None) -> int:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    for candidate in [8866, 0] if port is None else [port]:
-        try:
-            with socket.create_server((host, candidate), family=family) as probe:
-                return int(probe.getsockname()[1])
-        except (OSError, OverflowError) as error:
-            problem = error
-    raise DataError(f"Cannot listen on {host}, port {port}: {problem}. Try another --port.")
-
-
 def voila_arguments(host: str, port: int, browser: bool, token: str | None) -> list[str]:
     """The arguments with which Voilà serves the app."""
     return [
@@ -103,6 +84,7 @@ def voila_arguments(host: str, port: int, browser: bool, token: str | None) -> l
 
 def access_token(host: str, token: str | None) -> str | None:
     """The token to ask for: always one when the server can be reached from other machines."""
+    token = (token or "").strip()  # as the server does to what a visitor gives
     return token or (None if is_loopback(host) else secrets.token_urlsafe(16))
 
 
@@ -110,19 +92,17 @@ def serve(
     launch: dict[str, Any], host: str, port: int | None, browser: bool, token: str | None
 ) -> None:
     """Serve the app until interrupted. Each browser tab gets a kernel of its own."""
-    port, token = _free_port(host, port), access_token(host, token)
+    port, token = free_port(host, port), access_token(host, token)
     print("Starting vamlab…", flush=True)
     warm_up()
     os.environ[_LAUNCH] = json.dumps(launch)
     paths = [str(JUPYTER_FILES), os.environ.get("JUPYTER_PATH")]
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, paths))
-    name = (
-        socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    )
-    address = f"http://{name}:{port}/{f'?token={token}' if token else ''}"
+    url = address(socket.gethostname() if host in EVERY_INTERFACE else host, port, token)
 
     from tornado.ioloop import IOLoop
-    from voila.app import Voila
+
+    from vamlab.server import Server
 
     sys.argv = sys.argv[:1]
     # Tornado objects to Jupyter's timeout of three pings. Obeying it would cut every connection
@@ -130,10 +110,11 @@ def serve(
     logging.getLogger("tornado.general").addFilter(
         lambda record: "websocket_ping_timeout" not in record.getMessage()
     )
-    voila = Voila.instance()
+    voila = Server.instance()
     voila.initialize(voila_arguments(host, port, browser, token))
+    voila.token = token  # as an argument, "None" would mean no token and "~" a folder
     # The loop runs once the server listens.
-    IOLoop.current().add_callback(print, f"vamlab is at {address} (Ctrl-C stops it)", flush=True)
+    IOLoop.current().add_callback(print, f"vamlab is at {url} (Ctrl-C stops it)", flush=True)
     voila.start()
 
 
