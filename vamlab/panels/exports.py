@@ -25,14 +25,18 @@ from vamlab.panels.widgets.status import Status
 from vamlab.plots.spec import Plot
 
 _MOST_EMBEDDED_ROWS = 20_000
+# A spreadsheet that splits on semicolons or tabs ignores our quotes, so a cell can also start after
+# one of those, or after a line break.
+_FORMULA_START = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=(?:"|[^\S\t\r\n])*[-=+@－＝＋＠])|^(?=[\t\r])')
 _REPORT_STYLE = """body{font:15px/1.4 sans-serif;max-width:1260px;margin:2em auto;padding:0 1em}
 table{border-collapse:collapse}td,th{padding:3px 10px;text-align:right;border-bottom:1px solid #ddd}
 .vamlab-text{text-align:left}.plots{display:flex;flex-wrap:wrap}"""
 
 
 def _inert(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    is_text = isinstance(cell, str) or not pd.api.types.is_scalar(cell)
+    return _FORMULA_START.sub("'", str(cell)) if is_text else cell
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -40,7 +44,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     table = table.rename(columns=_inert)
     for name in table.columns[[not pd.api.types.is_numeric_dtype(it) for it in table.dtypes]]:
         table[name] = table[name].map(_inert)
-    return bytes(table.to_csv(index=False).encode("utf-8-sig"))
+    # With this ending, a cell that holds either of its characters is quoted.
+    return bytes(table.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig"))
 
 
 def table_button(name: str, status: Status, table: Callable[[], pd.DataFrame | None]) -> Download:
@@ -136,10 +141,15 @@ def python_code(state: State, axes: Sequence[str], curve: str) -> bytes:
     options = "".join(f", {name}={value!r}" for name, value in constraints.items() if value)
     moved = {name: float(it) for name, it in state.point.params.items() if role(name) != "alpha"}
     lines = [
+        "import sys",
+        "",
         "from bokeh.io import show",
         "from bokeh.layouts import gridplot",
         "",
         "import vamlab as vl",
+        "",
+        "if hasattr(sys.stdout, 'reconfigure'):  # not every output can encode Greek letters",
+        "    sys.stdout.reconfigure(errors='backslashreplace')",
         "",
         f"events = {_loading_code(state)}",
         *["events = events.new_at_start()"] * state.as_new,

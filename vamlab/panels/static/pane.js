@@ -4,11 +4,38 @@ const RETRY_MS = 4000;
 const NARROW_PX = 350;
 const LETTER_PX = 5.6;
 
-function loadBokeh(buffer) {
+// ipywidgets hands each label to MathJax, which would typeset a name such as "$5 or $10".
+function keepLabelsPlain(root) {
+  for (const label of root.querySelectorAll?.(".vamlab label, .vamlab label > span") ?? []) {
+    label.classList.add("mathjax_ignore", "tex2jax_ignore");
+  }
+}
+
+if (!window.vamlabLabels) {
+  window.vamlabLabels = new MutationObserver((changes) => {
+    for (const { addedNodes } of changes) addedNodes.forEach(keepLabelsPlain);
+  });
+  window.vamlabLabels.observe(document.body, { childList: true, subtree: true });
+  keepLabelsPlain(document);
+}
+
+// By version, since the page may hold another BokehJS, or get one later.
+const loaded = (window.vamlabBokeh ??= {});
+
+function findBokeh(version) {
+  return [loaded[version]?.Bokeh, window.Bokeh].find((it) => it?.version === version);
+}
+
+function loadBokeh(buffer, version) {
+  const root = (loaded[version] = {});
   const script = document.createElement("script");
-  script.textContent = new TextDecoder().decode(buffer);
+  const bundle = new TextDecoder().decode(buffer);
+  script.textContent = `(function () {${bundle}\n}).call(vamlabBokeh[${JSON.stringify(version)}])`;
   document.head.append(script);
   script.remove();
+  // Without its mark, ours gives up the global name to any BokehJS that comes later.
+  delete root.Bokeh?.__bokeh__;
+  window.Bokeh ??= root.Bokeh;
 }
 
 function patch(figure, message, buffers) {
@@ -47,10 +74,27 @@ function render({ model, el }) {
   let queue = Promise.resolve();
   let answered = false;
 
-  const ready = () => window.Bokeh?.version === model.get("bokeh_version");
+  let Bokeh;
+  const version = model.get("bokeh_version");
+  const ready = () => (Bokeh ??= findBokeh(version));
+
+  const notice = document.createElement("p");
+  notice.className = "vamlab-error";
+  notice.setAttribute("role", "alert");
+  function fail(error) {
+    console.error(error);
+    discard(shown);
+    shown = null;
+    notice.textContent = `This plot cannot be drawn (${error.message}). Reload the page to try again.`;
+    el.replaceChildren(notice);
+  }
+
   function ask() {
     if (ready()) {
       model.send({ type: "figure", view: id });
+    } else if (loaded[version]) {
+      answered = true;
+      fail(new Error(`the page does not let BokehJS ${version} run`));
     } else if (!(Date.now() - window.vamlabBokehAsked < RETRY_MS)) {
       // One view fetches BokehJS for the whole page; another takes over if no answer comes.
       window.vamlabBokehAsked = Date.now();
@@ -62,7 +106,7 @@ function render({ model, el }) {
     if (!old) return;
     const doc = old.figure.document;
     doc.clear();
-    window.Bokeh.documents.splice(window.Bokeh.documents.indexOf(doc) >>> 0, 1);
+    Bokeh.documents.splice(Bokeh.documents.indexOf(doc) >>> 0, 1);
     old.host.remove();
   }
 
@@ -76,7 +120,8 @@ function render({ model, el }) {
     const host = document.createElement("div");
     host.className = "vamlab-figure";
     el.append(host);
-    const [view] = await window.Bokeh.embed.embed_item(item, host);
+    const [view] = await Bokeh.embed.embed_item(item, host);
+    notice.remove();
     discard(shown);
     shown = { host, figure: view.model };
     view.model.title?.properties.text.change.connect(() =>
@@ -91,13 +136,13 @@ function render({ model, el }) {
 
   function receive(message, buffers) {
     if (message.type === "bokeh") {
-      if (!ready()) loadBokeh(buffers[0]);
+      if (!ready()) loadBokeh(buffers[0], version);
       window.dispatchEvent(new Event("vamlab-bokeh"));
     } else if (message.type === "figure" && ready() && (message.view ?? id) === id) {
       answered = true;
-      queue = queue.then(() => embed(JSON.parse(message.item))).catch(console.error);
+      queue = queue.then(() => embed(JSON.parse(message.item))).catch(fail);
     } else if (message.type === "patch" && answered) {
-      queue = queue.then(() => patch(shown.figure, message, buffers)).catch(console.error);
+      queue = queue.then(() => shown && patch(shown.figure, message, buffers)).catch(fail);
     }
   }
 
