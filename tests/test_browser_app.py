@@ -128,6 +128,7 @@ def test_a_class_needs_the_token_and_each_tab_has_its_own_data_while_open(chromi
         first.sees("score", "at the maximum")
 
         kernel = json.loads(first.page.text_content("#jupyter-config-data"))["kernelId"]
+        assert first.page.request.get(f"{url}api/kernels/{kernel}?token=class").status == 200
         with first.page.expect_request("**/shutdown/*"):
             first.page.reload()
         first.sees("message", "given.csv")

@@ -1,4 +1,6 @@
 import itertools
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ from dense_grids import highest_on_a_dense_grid, small_data
 from support import MODELS, history, simulated
 
 import vamlab as vl
-from vamlab.progress import Cancelled, watch
+from vamlab import progress
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
@@ -154,13 +156,31 @@ def test_results_are_values():
     assert len({vl.Model(pm={"a": "bp"}), vl.Model(pm={"a": "BP"})}) == 1
 
 
-def test_a_long_fit_can_be_cancelled():
+def test_cancelling_a_long_fit_stops_its_kernel(monkeypatch):
+    reached = []
+
+    class LateStart(ThreadPoolExecutor):
+        """Holds the kernel back until it is told to stop, so that its speed does not matter."""
+
+        def submit(self, work, control):
+            def held():
+                deadline = time.monotonic() + 10
+                while not control[progress.STOP] and time.monotonic() < deadline:
+                    time.sleep(0.01)
+                control[progress.DONE] = -1  # any step of the kernel overwrites this
+                work(control)
+                reached.append(control[progress.DONE])
+
+            return super().submit(held)
+
     def stop(label, fraction):
-        raise Cancelled
+        raise progress.Cancelled
 
     events = simulated(vl.Model("BP"), 1, systems=1, failures=3000)
-    with watch(stop), pytest.raises(Cancelled):
+    monkeypatch.setattr(progress, "ThreadPoolExecutor", LateStart)
+    with progress.watch(stop), pytest.raises(progress.Cancelled):
         vl.fit(vl.Model("BP"), events)
+    assert reached == [-1]
 
 
 def test_a_maximum_where_ari_runs_out_of_intensity_is_listed_once_and_noted():

@@ -123,6 +123,7 @@ def test_dropping_branches_keeps_the_likelihood(p, monkeypatch):
     model, params = vl.Model("BP"), {"alpha": 1, "beta": 2, "p_cm": p}
     events = vl.simulate(model, params, failures=700, seed=1)
     windowed = vl.loglik(model, events, params)
+    assert vl.fit(model, events, fixed=params).engine().window < 700
     monkeypatch.setattr(engine, "_ALWAYS_EXACT_SEGMENTS", 10**9)
     assert windowed == pytest.approx(vl.loglik(model, events, params), abs=1e-8)
 

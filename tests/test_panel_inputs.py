@@ -130,7 +130,7 @@ def test_progress_moves_within_a_batch_of_replicates():
 
     with watch(lambda _, fraction: fraction and moved.set()):
         (drawn,) = runner.run([job], 2, label="Waiting", seed=1)
-    assert drawn.values.all()
+    assert len(drawn.values) == 2 and drawn.values.all()
 
 
 def test_long_work_says_how_long_is_left(monkeypatch):

@@ -22,6 +22,7 @@ from vamlab.progress import task
 def assert_drawn(screen, panes):
     screen.wait()
     assert "fault in vamlab" not in screen.status.error
+    assert panes and screen.finding.value
     for pane in panes:
         assert not is_blank(pane.plot), pane.plot.title
         assert np.isfinite([pane.plot.extent("x"), pane.plot.extent("y")]).all()
@@ -44,10 +45,13 @@ def test_every_entry_of_every_menu(name):
     # benchmarks/menus.py goes through their combinations.
     choose(explorer, menus._cm, "ARA1")
     choose(explorer, menus.as_new, name == "edf_u2")
+    taken = []
     for control in (it for it in menus.children if hasattr(it, "options")):
         first = control.value
         for value in [*control._options_values, first]:
             choose(explorer, control, value)
+            taken.append(control.value == value)
+    assert len(taken) > 15 and np.mean(taken) > 0.7  # refusing everything is no way to pass
 
 
 @pytest.mark.parametrize(
@@ -64,7 +68,13 @@ def test_every_panel_survives_awkward_data(events):
     app = vl.panels.app(events)
     for name in ("Explore", "Compare and check", "Forecast", "Plan"):
         app._open(name)
-        assert_drawn(app._pages[name], [])
+        page = app._pages[name]
+        page.wait()
+        if name == "Forecast" and events.n_failures == 1 and page.status.error:
+            assert "explodes" in page.status.error and "No forecast" in page.finding.value
+        else:
+            assert not page.status.error
+            assert_drawn(page, page._plots.panes if name == "Explore" else page._panes)
 
 
 def test_a_script_gets_the_fit_on_screen_and_held_sliders_stay():
@@ -132,7 +142,7 @@ def test_cancel_stops_the_work_and_drops_its_result():
 
     status.run("Endless", endless, seen.append, otherwise=lambda: seen.append("stopped"))
     job = status._jobs["Endless"]
-    started.wait(5)
+    assert started.wait(5)
     status.cancel()
     job.join(5)
     assert seen == ["stopped"] and not job.is_alive()
@@ -149,7 +159,8 @@ def test_users_text_stays_text():
         text.table(explorer.fit.maxima),
     ):
         assert "<img" not in shown and "&lt;img" in shown
-    assert "$$" not in vl.plots.likelihood(explorer.fit, f"gamma_{name}").xaxis.axis_label
+    label = vl.plots.likelihood(explorer.fit, f"gamma_{name}").xaxis.axis_label
+    assert "$$" not in label and label.count("$") == 4
     script = {"__name__": "screen"}
     exec(exports.python_code(explorer._session.state, ["beta"], "covariates"), script)
     assert script["fit"].params.equals(explorer.fit.params)

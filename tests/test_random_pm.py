@@ -1,6 +1,7 @@
 """PM as a competing risk or as the outcome of inspections, EM, and the laws of BP."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from support import U2_MODEL, simulated, typical_params
 
 import vamlab as vl
 from vamlab.engine.variants import scaled_e1
+from vamlab.estimation import fitting
 
 RISKS = [
     vl.Model("BP", "BP", pm_risk=it) for it in ("independent", "proportional", "langseth-lindqvist")
@@ -231,7 +233,9 @@ def test_exponential_integral():
     ids=str,
 )
 def test_em_agrees_with_direct_maximisation(model, events):
-    em, direct = vl.fit(model, events, method="em"), vl.fit(model, events)
+    with mock.patch.object(fitting, "em_peaks", wraps=fitting.em_peaks) as em_peaks:
+        em, direct = vl.fit(model, events, method="em"), vl.fit(model, events)
+    assert em_peaks.call_count == 1
     assert em.loglik == pytest.approx(direct.loglik, abs=1e-5)
     assert em.params.tolist()[1:] == pytest.approx(direct.params.tolist()[1:], abs=2e-3)
 

@@ -1,6 +1,7 @@
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -28,7 +29,9 @@ def test_bias_and_mse_of_the_power_law_match_their_closed_forms():
         seed=1,
     )
     assert result.estimates.index.names == ["true_beta", "failures", "replicate"]
-    for row in result.summary.query("parameter == 'beta'").itertuples():
+    betas = result.summary.query("parameter == 'beta'")
+    assert len(betas) == 4
+    for row in betas.itertuples():
         n = row.failures  # the estimate is beta n / Gamma(n - 1)
         mse = row.true**2 * (n**2 / ((n - 2) * (n - 3)) - 2 * n / (n - 2) + 1)
         assert abs(row.bias - 2 * row.true / (n - 2)) < 4 * row.std / 1500**0.5
@@ -52,8 +55,9 @@ def test_span_sets_the_scale():
 def test_results_do_not_depend_on_the_workers():
     expected = study().estimates
     for executor in (ThreadPoolExecutor(5), ProcessPoolExecutor(2, get_context("spawn"))):
-        with executor:
+        with executor, mock.patch.object(executor, "submit", wraps=executor.submit) as submit:
             assert study(executor=executor).estimates.equals(expected)
+        assert submit.called
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers():
@@ -77,6 +81,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers():
         with watch(kill_midway):
             remote = study(replicates=3000, executor=client.get_executor())
         assert killed_at[0] < 0.9 and victim not in client.nthreads()
+        assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert remote.estimates.equals(study(replicates=3000).estimates)
 
 
@@ -126,7 +131,8 @@ def test_rarer_readings_of_a_covariate_cost_accuracy():
     result = studies.covariate_readings(
         model, params, periods=[0.002, 0.5, 3], systems=10, replicates=15, seed=1
     )
-    assert (result.indicators.drop(columns="readings").diff().dropna() > 0).all(axis=None)
+    assert (result.indicators.drop(columns="readings").diff().iloc[1:] > 0).all(axis=None)
+    assert len(result.indicators) == 3
     assert result.indicators.ks_median.iloc[0] < 0.1
     assert (result.best_period(0) == 3).all() and (result.best_period(1e9) == 0.002).all()
 
