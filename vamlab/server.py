@@ -8,6 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from jupyter_core.utils import ensure_async
 from jupyter_server.services.kernels.handlers import KernelHandler
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from tornado import httputil, routing, web
@@ -81,7 +82,7 @@ class _KernelStatus(KernelHandler):
     """The template asks with ?loading until its page connects."""
 
     async def get(self, kernel_id: str) -> None:
-        await super().get(kernel_id)
+        await ensure_async(super().get(kernel_id))
         if "loading" in self.request.arguments:
             self.settings["kernel_manager"].keep_waiting(kernel_id)
 
