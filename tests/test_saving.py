@@ -77,7 +77,7 @@ def test_saving_replaces_an_analysis_and_no_other_file(tmp_path, content):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda it: it.update(version=2), "Upgrade"),
+        (lambda it: it.update(version=3), "Upgrade"),
         (lambda it: it.update(format="other"), "not a vamlab analysis"),
         (lambda it: it.pop("params"), "damaged"),
         (lambda it: it["events"]["time"].pop(), "differ in length"),

@@ -17,6 +17,7 @@ from vamlab.data.covariates import Covariates
 from vamlab.data.events import SECONDS_PER_UNIT, TYPES, Events, Rows
 from vamlab.data.reading.assemble import assemble
 from vamlab.data.reading.sources import read_content
+from vamlab.data.rows import DETAILS
 from vamlab.engine.engine import Engine
 from vamlab.errors import DataError, require_instance
 from vamlab.estimation.fitting import Constraints, Fit
@@ -25,7 +26,7 @@ from vamlab.files import write_atomically
 from vamlab.model.layout import Layout, role
 from vamlab.model.model import Model
 
-FORMAT, VERSION = "vamlab-analysis", 1
+FORMAT, VERSION = "vamlab-analysis", 2
 
 
 def is_analysis(content: bytes) -> bool:
@@ -40,6 +41,13 @@ def _stored_name(name: str) -> str:
 
 def _dump_theta(layout: Layout, theta: Any) -> dict[str, float]:
     return {_stored_name(name): float(theta[layout.slots[name]]) for name in layout.names}
+
+
+def _listed(column: Any) -> list[Any]:
+    """JSON has no NaN or infinity, so they are null."""
+    return [
+        None if isinstance(it, float) and not math.isfinite(it) else it for it in column.tolist()
+    ]
 
 
 def _dump_events(events: Events) -> dict[str, Any]:
@@ -60,6 +68,13 @@ def _dump_events(events: Events) -> dict[str, Any]:
             "values": dict(zip(table.names, table.values.T.tolist())),
             "indicators": dict(table.indicators),
         },
+        "details": {
+            it: _listed(events.detail(it)) for it in DETAILS if events.detail(it) is not None
+        },
+        "labels": dict(events.labels),
+        "origin_unknown": events.origin_unknown,
+        "pm_rhythm": None if events.pm_rhythm is None else _listed(events.pm_rhythm),
+        "resolution": events.resolution,
     }
 
 
@@ -99,7 +114,8 @@ def require_replaceable(path: str | os.PathLike[str]) -> None:
                 start = file.read(4096)
             if start and not (is_analysis(start) and FORMAT.encode() in start):
                 raise DataError(
-                    f"{path} is not a saved analysis, so it is kept. Save under another name."
+                    f"{path} is not a saved analysis, so it is kept. Save under another name.",
+                    "not_replaceable",
                 )
 
 
@@ -132,6 +148,10 @@ def _load_covariates(stored: dict[str, Any], size: int) -> Covariates:
     return Covariates(tuple(stored["values"]), system, time, values, indicators)
 
 
+def _texts(column: list[Any]) -> tuple[str | None, ...]:
+    return tuple(None if it is None else str(it) for it in column)
+
+
 def _load_events(stored: dict[str, Any]) -> Events:
     systems, kinds = (tuple(map(str, stored[key])) for key in ("systems", "kinds"))
     codes = {name: code for code, name in enumerate(TYPES)}
@@ -151,8 +171,28 @@ def _load_events(stored: dict[str, Any]) -> Events:
         not dated or (np.shape(origins) == (len(systems),) and stored["unit"] in SECONDS_PER_UNIT),
         "the dates are incomplete",
     )
+    details = {
+        name: np.array(_texts(column), object) if name == "mode" else np.array(column, float)
+        for name, column in stored["details"].items()
+    }
+    _require(details.keys() <= set(DETAILS), "a column is unknown")
+    _require(
+        all(it.shape == rows.time.shape for it in details.values()), "columns differ in length"
+    )
+    _require(("earliest" in details) == ("latest" in details), "an interval is incomplete")
+    labels = {name: _texts(column) for name, column in stored["labels"].items()}
+    _require(all(len(it) == len(systems) for it in labels.values()), "a system has no label")
+    rhythm, resolution = stored["pm_rhythm"], stored["resolution"]
+    if rhythm is not None:
+        rhythm = np.array([math.inf if it is None else it for it in rhythm], float)
+        _require(rhythm.shape == (len(systems),) and (rhythm > 0).all(), "a PM period is wrong")
+    _require(resolution is None or 0 < resolution < math.inf, "the resolution is wrong")
     return replace(
-        assemble(systems, kinds, rows, np.arange(1, len(rows.time) + 1)),
+        assemble(systems, kinds, rows, np.arange(1, len(rows.time) + 1), details),
+        labels=labels,
+        origin_unknown=bool(stored["origin_unknown"]),
+        pm_rhythm=rhythm,
+        resolution=resolution,
         covariate_table=_load_covariates(stored["covariates"], len(systems)),
         origins=origins,
         unit=stored["unit"] and str(stored["unit"]),
@@ -192,6 +232,18 @@ def _load_fit(document: dict[str, Any]) -> Fit:
     return Fit(layout.model, events, point.value, point.theta, constraints, free, peaks, unbounded)
 
 
+def _from_version_1(document: dict[str, Any]) -> None:
+    """Version 1 kept a text column only as indicators, which do not name its first value."""
+    events = document["events"]
+    events.update(details={}, labels={}, origin_unknown=False, pm_rhythm=None, resolution=None)
+    table = _load_covariates(events["covariates"], len(events["systems"]))
+    for name, columns in table.indicators.items():
+        levels = np.array(["(other)", *(it.removeprefix(f"{name}_") for it in columns)])
+        codes = (table.columns(columns) @ np.arange(1, len(levels))).astype(int)
+        if not np.diff(codes)[np.diff(table.system) == 0].any():
+            events["labels"][name] = levels[codes[table.time == 0]].tolist()
+
+
 def load(source: Any) -> Fit:
     """Reopen an analysis, from a path or a file object, saved by `save` or from the app."""
     # An analysis can be larger than the log it came from, so the reader's limit does not apply.
@@ -200,17 +252,26 @@ def load(source: Any) -> Fit:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise DataError(
-            f"This is not a complete vamlab analysis ({error}). Use another copy."
+            f"This is not a complete vamlab analysis ({error}). Use another copy.",
+            "damaged_analysis",
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise DataError("This JSON file is not a vamlab analysis. Give a log as CSV or a workbook.")
-    if document.get("version") != VERSION:
+        raise DataError(
+            "This JSON file is not a vamlab analysis. Give a log as CSV or a workbook.",
+            "not_an_analysis",
+        )
+    if document.get("version") not in range(1, VERSION + 1):
         raise DataError(
             f"The analysis has format version {document.get('version')!r}, and this vamlab reads "
-            f"up to version {VERSION}. Upgrade vamlab."
+            f"up to version {VERSION}. Upgrade vamlab.",
+            "newer_analysis",
         )
     try:
+        if document["version"] == 1:
+            _from_version_1(document)
         return _load_fit(document)
     except (KeyError, ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
-        raise DataError(f"The analysis is damaged: {cause}. Use another copy.") from None
+        raise DataError(
+            f"The analysis is damaged: {cause}. Use another copy.", "damaged_analysis"
+        ) from None

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vamlab.compiled import Floats, Ints
-from vamlab.data.covariates import Covariates
+from vamlab.compiled import Flags, Floats, Ints
+from vamlab.data.covariates import Covariates, latest_rows
 from vamlab.data.report import ReadReport
+from vamlab.data.rows import (
+    CM,
+    END,
+    INSPECTION,
+    NEW,
+    NO_KIND,
+    PAUSE,
+    PM,
+    START,
+    TYPES,
+    Details,
+    Rows,
+)
 from vamlab.errors import DataError, counted, listing, require_instance
 
-# In the order they take at equal times.
-TYPES = ("NEW", "START", "CM", "PM", "INSPECTION", "END")
-NEW, START, CM, PM, INSPECTION, END = range(len(TYPES))
-NO_KIND = -1
+__all__ = ["CM", "END", "INSPECTION", "NEW", "NO_KIND", "PAUSE", "PM", "START", "TYPES", "Rows"]
 
+NO_LABEL = "(none)"
 SECONDS_PER_UNIT = {
     "seconds": 1.0,
     "minutes": 60.0,
@@ -29,18 +41,6 @@ SECONDS_PER_UNIT = {
     "months": 365.25 * 86400 / 12,
     "years": 365.25 * 86400,
 }
-
-
-class Rows(NamedTuple):
-    """Events as columns of codes, sorted by system, time and type."""
-
-    system: Ints
-    time: Floats
-    type: Ints
-    kind: Ints
-
-    def take(self, which: Any) -> Rows:
-        return Rows(*(column[which] for column in self))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,10 +56,21 @@ class Events:
     unit: str | None = None
     description: str = ""
     report: ReadReport | None = None
+    details: Details | None = None
+    # Each system's text in the columns that describe it, such as its class.
+    labels: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
+    # Whether the systems were in service since long before age 0, where their record starts.
+    origin_unknown: bool = False
+    # For a late record: each system's usual period of PM before it, inf for none.
+    pm_rhythm: Floats | None = None
+    # The step to which times were rounded, where it is known.
+    resolution: float | None = None
 
     def __post_init__(self) -> None:
         for column in self.rows:
             column.flags.writeable = False
+        if self.details and not self.details.describe(self.rows):  # the rows were replaced
+            object.__setattr__(self, "details", None)
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -81,19 +92,92 @@ class Events:
         return self.rows.system.searchsorted(np.arange(len(self.systems) + 1))
 
     @cached_property
+    def _switches(self) -> Rows:
+        return self.rows.take((self.rows.type == START) | (self.rows.type == PAUSE))
+
+    @cached_property
     def starts(self) -> Floats:
-        starts = np.zeros(len(self.systems))
-        marked = self.rows.type == START
-        starts[self.rows.system[marked]] = self.rows.time[marked]
+        """The age at which each system's record first begins."""
+        starts, switches = np.zeros(len(self.systems)), self._switches
+        first = (np.diff(switches.system, prepend=-1) > 0) & (switches.type == START)
+        starts[switches.system[first]] = switches.time[first]
         return starts
+
+    @cached_property
+    def has_pauses(self) -> bool:
+        """Whether some system's record stops and resumes."""
+        return bool((self._switches.type == PAUSE).any())
+
+    @property
+    def has_unrecorded_time(self) -> bool:
+        """Whether some system may have failed unrecorded: before its record, or in a pause."""
+        return self.origin_unknown or self.has_pauses or bool(self.starts.any())
+
+    def is_recorded(self, system: Any, time: Any) -> Flags:
+        """For each system's index and age: whether the stretch that ends there is in a window."""
+        begun = np.asarray(time > self.starts[system])
+        if not self.has_pauses:
+            return begun
+        switches = self._switches
+        last = latest_rows(switches.system, switches.time, system, np.nextafter(time, -np.inf))
+        return begun & ~(
+            (last >= 0) & (switches.system[last] == system) & (switches.type[last] == PAUSE)
+        )
+
+    def windows(self) -> tuple[Ints, Floats, Floats]:
+        """The system, first age and last age of each stretch in which failures were recorded."""
+        switches, everyone = self._switches, np.arange(len(self.systems))
+        system = np.concatenate([everyone, switches.system, everyone])
+        time = np.concatenate([self.starts, switches.time, self.ends])
+        order = np.lexsort((time, system))
+        system, time = system[order], time[order]
+        inside = (np.diff(system) == 0) & (np.diff(time) > 0) & self.is_recorded(system, time)[1:]
+        return system[1:][inside], time[:-1][inside], time[1:][inside]
+
+    def detail(self, name: str) -> Any:
+        """Each row's cost, downtime or mode, or None if the log did not give it."""
+        return self.details.columns.get(name) if self.details else None
+
+    @property
+    def failure_intervals(self) -> Floats | None:
+        """If failures were counted per interval: the ages between which each one lies."""
+        if self.detail("earliest") is None:
+            return None
+        bounds = np.column_stack([self.detail("earliest"), self.detail("latest")])
+        return np.where(np.isnan(bounds), self.rows.time[:, None], bounds)[self.rows.type == CM]
+
+    def classes(self, column: str) -> Any:
+        """Each system's label in a column that has one value per system, as an array of text."""
+        if column in self.labels:
+            return np.array([it or NO_LABEL for it in self.labels[column]], dtype=object)
+        table = self.covariate_table
+        constant = [
+            name
+            for name, values in zip(table.names, table.values.T)
+            if not np.diff(values)[np.diff(table.system) == 0].any()
+        ]
+        if column not in constant:
+            known = [*self.labels, *(it for it in constant if it not in self._indicators)]
+            raise DataError(
+                f"No column {column!r} has one value for each system. "
+                + (f"These do: {listing(known, 20)}." if known else "Add one to the log."),
+                "no_class",
+            )
+        values = table.columns([column])[table.time == 0, 0]
+        return np.array([f"{it:.15g}" for it in values], dtype=object)
+
+    @property
+    def _indicators(self) -> set[str]:
+        return {name for names in self.covariate_table.indicators.values() for name in names}
 
     @cached_property
     def ends(self) -> Floats:
         return self.rows.time[self.offsets[1:] - 1]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per event: system, time, type, kind, and date if the log had dates."""
-        return self.frame_of(self.rows)
+        """Return a row per event: system, time, type, kind, and any date, cost, downtime, mode."""
+        known = {it: self.detail(it) for it in ("cost", "downtime", "mode")}
+        return self.frame_of(self.rows).assign(**{k: v for k, v in known.items() if v is not None})
 
     def covariate_frame(self) -> pd.DataFrame:
         """Return the covariates: a row per system and time from which its values hold."""
@@ -110,46 +194,86 @@ class Events:
             "failures": np.bincount(rows.system[rows.type == CM], minlength=size),
             "pms": np.bincount(rows.system[rows.type == PM], minlength=size),
         }
+        if self.has_pauses:
+            system, first, last = self.windows()
+            columns["recorded"] = np.bincount(system, last - first, size)
+        for name in ("cost", "downtime"):
+            if (amounts := self.detail(name)) is not None:
+                columns[name] = np.bincount(rows.system, np.nan_to_num(amounts), size)
         return pd.DataFrame(columns, index=pd.Index(self.systems, name="system"))
 
-    def select(self, *systems: object) -> Events:
-        """Return the events of the named systems only."""
-        if not systems:
+    def select(
+        self, *systems: object, where: Mapping[str, Any] | None = None, mode: Any = None
+    ) -> Events:
+        """Narrow to the named systems, to classes (`where={"class": "A"}`), or to failure modes.
+
+        Each takes one value or a list. Failures of other modes are dropped; the records keep their
+        length.
+        """
+        names = [name for given in systems for name in _several(given)]
+        if not (names or where or mode is not None) or (systems and not names):
             raise DataError(f"Name at least one system to select: {listing(self.systems)}.")
-        chosen = np.unique([self.index_of(system) for system in systems])
+        chosen = np.arange(len(self.systems))
+        if names:
+            chosen = np.unique([self.index_of(name) for name in names])
+        for column, wanted in (where or {}).items():
+            chosen = chosen[_among(self.classes(column), wanted, column)[chosen]]
+        if not len(chosen):
+            raise DataError("No system meets all of these conditions. Loosen one.", "none_selected")
+        narrowed = self._of_systems(chosen)
+        if mode is None:
+            return narrowed
+        if self.detail("mode") is None:
+            raise DataError("The log gives no failure modes.", "no_modes")
+        _among(self.detail("mode"), mode, "mode")
+        wanted = pd.Series(narrowed.detail("mode")).isin(map(str, _several(mode))).to_numpy()
+        return narrowed._keeping(wanted | (narrowed.rows.type != CM))
+
+    def _of_systems(self, chosen: Ints) -> Events:
         offsets = self.offsets
-        rows = self.rows.take(
-            np.concatenate(
-                [np.arange(offsets[index], offsets[index + 1]) for index in chosen.tolist()]
-            )
-        )
+        which = np.concatenate([np.arange(offsets[it], offsets[it + 1]) for it in chosen.tolist()])
+        rows = self.rows.take(which)
+        rows = rows._replace(system=chosen.searchsorted(rows.system))
+        details = self.details
         return replace(
             self,
             systems=tuple(self.systems[index] for index in chosen),
-            rows=rows._replace(system=chosen.searchsorted(rows.system)),
+            rows=rows,
+            details=details and Details(rows, {k: v[which] for k, v in details.columns.items()}),
             covariate_table=self.covariate_table.of_systems(chosen),
+            labels={name: tuple(it[i] for i in chosen) for name, it in self.labels.items()},
             origins=None if self.origins is None else self.origins[chosen],
+            pm_rhythm=None if self.pm_rhythm is None else self.pm_rhythm[chosen],
             report=None,
         )
 
+    def _keeping(self, kept: Flags, shift: Any = 0.0) -> Events:
+        """Keep some rows, less `shift` in age. A last row that goes leaves an END in its place."""
+        closing = np.zeros(len(kept), bool)
+        closing[self.offsets[1:] - 1] = True
+        closing, old = closing & ~kept, self.rows
+        kept = kept | closing
+        rows = Rows(old.system, old.time - shift, np.where(closing, END, old.type), old.kind)
+        columns = {}
+        for name, column in (self.details.columns if self.details else {}).items():
+            moved = column - shift if name in ("earliest", "latest") else column
+            blank: Any = None if name == "mode" else np.nan
+            columns[name] = np.where(closing, blank, moved)[kept]
+        rows = rows.take(kept)
+        return replace(self, rows=rows, details=Details(rows, columns) if columns else None)
+
     def new_at_start(self) -> Events:
         """Pretend each system was new when recording began: drop earlier PMs, restart the clock."""
-        starts, rows = self.starts, self.rows
-        if not starts.any():
+        starts, rows, origins = self.starts, self.rows, self.origins
+        if not (starts.any() or self.origin_unknown):
             return self
-        ages = rows.time - starts[rows.system]
-        kept = (ages >= 0) & (rows.type != START)
-        # A system with nothing after its START stays in the fleet, observed for no time.
-        last = self.offsets[1:] - 1
-        types = rows.type.copy()
-        types[last[~kept[last]]] = END
-        kept[last] = True
-        origins = self.origins
+        shift = starts[rows.system]
+        kept = (rows.time > shift) | ((rows.time == shift) & (rows.type != START))
         return replace(
-            self,
-            rows=Rows(rows.system, ages, types, rows.kind).take(kept),
+            self._keeping(kept, shift),
             covariate_table=self.covariate_table.shifted(starts),
             origins=None if origins is None else origins + starts * self.unit_seconds,
+            origin_unknown=False,
         )
 
     def usual_period(self, kind: str | None = None, inspections: bool = False) -> float | None:
@@ -199,11 +323,16 @@ class Events:
             return self.systems.index(str(system))
         except ValueError:
             cause = "There are several systems" if system is None else f"No system is {system!r}"
-            raise DataError(f"{cause}. Choose system= from: {listing(self.systems)}.") from None
+            remedy = f"Choose system= from: {listing(self.systems)}."
+            raise DataError(f"{cause}.", "which_system", remedy, ["system"]) from None
 
     def headline(self) -> str:
-        counts = [(len(self.systems), "system"), (self.n_failures, "failure"), (self.n_pms, "PM")]
-        return ", ".join(counted(*count) for count in counts)
+        assumed = int(
+            np.nansum(self.detail("assumed") if self.detail("assumed") is not None else 0)
+        )
+        counts = [(len(self.systems), "system"), (self.n_failures, "failure")]
+        recorded = ", ".join(counted(*it) for it in (*counts, (self.n_pms - assumed, "PM")))
+        return recorded + f" (and {assumed:,} assumed before the record)" * bool(assumed)
 
     def __len__(self) -> int:
         return len(self.rows.time)
@@ -214,6 +343,21 @@ class Events:
     def _repr_html_(self) -> str:
         table = self.summary().to_html(max_rows=10)
         return f"<p><b>{self.headline()}.</b> {escape(self.description)}</p>{table}"
+
+
+def _several(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _among(labels: Any, wanted: Any, column: str) -> Flags:
+    known = list(filter(None, pd.unique(labels)))
+    names = [f"{it:.15g}" if isinstance(it, float) else str(it) for it in _several(wanted)]
+    if strangers := [repr(name) for name in names if name not in known]:
+        raise DataError(
+            f"There is no {column} {listing(strangers)}. Choose from: {listing(known, 20)}.",
+            "no_such_label",
+        )
+    return np.asarray(pd.Series(labels).isin(names))
 
 
 def require_events(value: object) -> Events:

@@ -71,7 +71,7 @@ def build_timeline(layout: Layout, events: Events, probes: Floats | None = None)
     duration[1:] -= time[:-1]
     duration[offsets[:-1]] = time[offsets[:-1]]
     covariates = np.ascontiguousarray(table.at(names, system, looked_up))
-    observed = time > events.starts[system]
+    observed = events.is_recorded(system, time)
     line = Timeline(
         offsets, np.array(time), duration, action, action == FAILURE, observed, covariates, position
     )

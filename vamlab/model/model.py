@@ -173,16 +173,35 @@ class Model:
                 )
             if missing := [events.kinds[k] for k in sorted(used) if events.kinds[k] not in self.pm]:
                 raise ModelError(f"pm= gives no effect for these kinds of PM: {listing(missing)}.")
+        as_new = "events.new_at_start() to treat each system as new when recording began."
+        if events.origin_unknown:
+            raise ModelError(
+                "The systems' ages at the start of the record are unknown.",
+                "origin_unknown",
+                f"Give origin= a date when reading the log, or use {as_new}",
+                ["origin", "new_at_start"],
+            )
+        if events.has_pauses and (self.cm != "ABAO" or self.variant):
+            raise ModelError(
+                "Failures between the windows of observation were not recorded, which can be "
+                "allowed for only if repairs change nothing and PMs are planned.",
+                "unrecorded_pauses",
+            )
         if self.cm != "ABAO" and events.starts.any():
             raise ModelError(
                 "Failures before START were not recorded, so the age at START is known only if "
-                "repairs change nothing. Use cm='ABAO', or events.new_at_start() to treat each "
-                "system as new when recording began."
+                "repairs change nothing.",
+                "unrecorded_past",
+                f"Use cm='ABAO', or {as_new}",
+                ["new_at_start"],
             )
         if self.variant == LANGSETH_LINDQVIST and events.starts.any():
             raise ModelError(
                 "Langseth and Lindqvist's model ties PMs to failures, which were not recorded "
-                "before START. Use events.new_at_start()."
+                "before START.",
+                "unrecorded_past",
+                f"Use {as_new}",
+                ["new_at_start"],
             )
         names = events.covariate_table.expand(self.covariates)
         return self if names == self.covariates else replace(self, covariates=names)

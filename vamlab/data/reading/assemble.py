@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Flags, Floats, Ints
-from vamlab.data.events import CM, END, NEW, NO_KIND, PM, START, TYPES, Events, Rows
+from vamlab.data.events import CM, END, NEW, NO_KIND, PM, TYPES, Events, Rows
 from vamlab.data.report import name_rows
+from vamlab.data.rows import Details
 from vamlab.errors import DataError
 
 
-def refuse(bad: Flags, lines: Any, cause: str, remedy: str) -> None:
-    """Raise an error that names the rows of the file where `bad` holds."""
+def in_rows(cause: str, bad: Flags, lines: Any) -> str:
+    """A sentence that names the rows of the file where `bad` holds."""
+    return f"{cause} in {name_rows(np.unique(np.asarray(lines)[bad]))}."
+
+
+def refuse(bad: Flags, lines: Any, cause: str, remedy: str, code: str = "bad_rows") -> None:
+    """Raise an error that names the rows where `bad` holds. The remedy names no option."""
     if bad.any():
-        raise DataError(f"{cause} in {name_rows(np.sort(np.asarray(lines)[bad]))}. {remedy}")
+        raise DataError(f"{in_rows(cause, bad, lines)} {remedy}", code)
 
 
 def natural_order(names: Iterable[str]) -> list[str]:
@@ -40,33 +46,59 @@ def marker_times(rows: Rows, lines: Ints, marker: int, size: int, default: float
     times[rows.system[marked]] = rows.time[marked]
     clashing = np.unique(rows.system[marked & (rows.time != times[rows.system])])
     cause = f"A system has more than one {TYPES[marker]}"
-    refuse(marked & np.isin(rows.system, clashing), lines, cause, "Keep one for each system.")
+    refuse(
+        marked & np.isin(rows.system, clashing),
+        lines,
+        cause,
+        "Keep one for each system.",
+        "repeated_marker",
+    )
     return times
 
 
-def assemble(systems: tuple[str, ...], kinds: tuple[str, ...], rows: Rows, lines: Ints) -> Events:
+def assemble(
+    systems: tuple[str, ...],
+    kinds: tuple[str, ...],
+    rows: Rows,
+    lines: Any,
+    details: Mapping[str, Any] | None = None,
+) -> Events:
     """Sort rows of ages and check them. `lines` numbers them as in the file."""
-    refuse(rows.time < 0, lines, "The time is negative", "Times are ages since commissioning.")
-    refuse(
+    rows = rows._replace(kind=np.where(rows.type == PM, rows.kind, NO_KIND), time=rows.time + 0.0)
+    order = rows.order()
+    rows, lines = rows.take(order), np.asarray(lines)[order]
+    columns = {name: column[order] for name, column in (details or {}).items()}
+    events = Events(systems, rows, kinds, details=Details(rows, columns) if columns else None)
+
+    def check(bad: Flags, cause: str, remedy: str, code: str) -> None:
+        refuse(bad, lines, cause, remedy, code)
+
+    check(rows.time < 0, "The time is negative", "Times are ages since commissioning.", "negative")
+    check(
         (rows.type == NEW) & (rows.time != 0),
-        lines,
         "NEW is not at age 0",
         "In a log of ages, leave NEW out or put it at 0.",
+        "late_new",
     )
-    starts = marker_times(rows, lines, START, len(systems), 0.0)
-    ends = marker_times(rows, lines, END, len(systems), np.inf)
-    refuse(
-        rows.time > ends[rows.system],
-        lines,
+    check(
+        rows.time > marker_times(rows, lines, END, len(systems), np.inf)[rows.system],
         "An event comes after its system's END",
         "Move the END, or remove the event.",
+        "after_end",
     )
-    refuse(
-        (rows.type == CM) & (rows.time < starts[rows.system]),
-        lines,
+    failed = rows.type == CM
+    check(
+        failed & (rows.time < events.starts[rows.system]),
         "A failure comes before its system's START",
         "START is where the record of failures begins: move it, or remove the failure.",
+        "before_start",
     )
-    rows = rows._replace(kind=np.where(rows.type == PM, rows.kind, NO_KIND), time=rows.time + 0.0)
-    order = np.lexsort((rows.kind, rows.type, rows.time, rows.system))
-    return Events(systems, rows.take(order), kinds)
+    if events.has_pauses:
+        sides = (rows.time, np.nextafter(rows.time, np.inf))
+        check(
+            failed & ~np.any([events.is_recorded(rows.system, it) for it in sides], axis=0),
+            "A failure falls between two windows of observation",
+            "Widen a window, or remove the failure.",
+            "in_pause",
+        )
+    return events
