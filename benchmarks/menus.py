@@ -18,7 +18,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import is_blank
 
 import vamlab as vl
-from vamlab.panels.widgets.model_menus import BASELINES, EFFECTS, TIMINGS
+from vamlab.model.baselines import BASELINES
+from vamlab.panels.widgets.model_menus import EFFECTS, TIMINGS
 
 SLOW_SECONDS, GIVE_UP_SECONDS = 20, 90
 SAMPLE = 25

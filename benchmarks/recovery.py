@@ -10,7 +10,8 @@ import time
 from contextlib import suppress
 
 import vamlab as vl
-from vamlab.panels.widgets.model_menus import BASELINES, EFFECTS, TIMINGS
+from vamlab.model.baselines import BASELINES
+from vamlab.panels.widgets.model_menus import EFFECTS, TIMINGS
 
 FAR_ABOVE = 20
 RANGES = {

@@ -165,11 +165,11 @@ def test_cancelling_a_long_fit_stops_its_kernel(monkeypatch):
         def submit(self, work, control):
             def held():
                 deadline = time.monotonic() + 10
-                while not control[progress.STOP] and time.monotonic() < deadline:
+                while not control["stop"][0] and time.monotonic() < deadline:
                     time.sleep(0.01)
-                control[progress.DONE] = -1  # any step of the kernel overwrites this
+                control["done"][0] = -1  # any step of the kernel overwrites this
                 work(control)
-                reached.append(control[progress.DONE])
+                reached.append(control["done"][0])
 
             return super().submit(held)
 

@@ -9,8 +9,8 @@ from scipy import integrate, special, stats
 from support import U2_MODEL, simulated, typical_params
 
 import vamlab as vl
-from vamlab.engine.variants import scaled_e1
-from vamlab.estimation import fitting
+from vamlab.engine.random_pm import scaled_e1
+from vamlab.estimation import estimates
 
 RISKS = [
     vl.Model("BP", "BP", pm_risk=it) for it in ("independent", "proportional", "langseth-lindqvist")
@@ -233,7 +233,7 @@ def test_exponential_integral():
     ids=str,
 )
 def test_em_agrees_with_direct_maximisation(model, events):
-    with mock.patch.object(fitting, "em_peaks", wraps=fitting.em_peaks) as em_peaks:
+    with mock.patch.object(estimates, "em_peaks", wraps=estimates.em_peaks) as em_peaks:
         em, direct = vl.fit(model, events, method="em"), vl.fit(model, events)
     assert em_peaks.call_count == 1
     assert em.loglik == pytest.approx(direct.loglik, abs=1e-5)

@@ -10,18 +10,17 @@ import pandas as pd
 
 from vamlab.compiled import Floats, Ints
 from vamlab.data.events import Events
-from vamlab.engine import simulator, streams
+from vamlab.engine import streams
 from vamlab.engine.engine import Engine
-from vamlab.engine.joint import HORIZON
-from vamlab.engine.present import present_states
-from vamlab.engine.simulator import DONE, SYSTEM, TIME, Fleet
-from vamlab.engine.timeline import FAILURE
+from vamlab.engine.fleets import compile_policy, limits_of, run_fleet
+from vamlab.engine.logs import Fleet
+from vamlab.engine.paths import present_states
 from vamlab.errors import Message, ModelError, require_count, require_positive, require_probability
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.resampling import Bootstrap, percentiles, plausible_thetas
-from vamlab.policies import Policy, compile_policy
+from vamlab.model.codes import REPAIR, Trigger
+from vamlab.policies import Policy
 from vamlab.progress import task
-from vamlab.simulation import run_fleet
 
 _STEPS = 100
 _PARAMETER_DRAWS = 100
@@ -74,16 +73,16 @@ class Forecast:
 def last_maintenance(engine: Engine, action: int) -> Floats:
     """When each system last had this action; 0 if it never did."""
     line = engine.timeline
-    done = line.pm_terms[HORIZON] > 0 if engine.layout.model.inspections else line.action == action
+    done = line.horizon > 0 if engine.layout.model.inspections else line.action == action
     return np.maximum.reduceat(np.where(done, line.time, 0), line.offsets[:-1])
 
 
 def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) -> Fleet:
     """Times count from each system's present. Periodic PM carries on from its last one."""
     triggers, dates, actions = compile_policy(engine.layout, pm, first_by_default=np.nan)
-    size, periodic = len(events.systems), triggers[:, simulator.TRIGGER] == simulator.PERIODIC
+    size, periodic = len(events.systems), triggers["trigger"] == Trigger.PERIOD
     times, kinds = [np.tile(dates, (size, 1))], [actions]
-    for _, period, first, action in triggers[periodic]:
+    for period, first, _, action in triggers[periodic].tolist():
         if (count := int(horizon / period) + 2) * size > _MOST_PLANNED:
             raise ModelError(
                 "That is millions of PMs. Lengthen the period, or shorten the horizon.",
@@ -97,7 +96,7 @@ def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) ->
     planned = np.hstack(times)
     order = planned.argsort(axis=1, kind="stable")
     return Fleet(
-        np.tile([0.0, 0.0, horizon, np.inf], (size, 1)),
+        limits_of(size, 0.0, horizon),
         np.arange(size + 1) * planned.shape[1],
         np.take_along_axis(planned, order, axis=1).flatten(),
         np.concatenate(kinds)[order].flatten(),
@@ -105,7 +104,6 @@ def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) ->
         np.zeros(size),
         np.zeros(size),
         triggers[~periodic],
-        0.0,
     )
 
 
@@ -114,7 +112,7 @@ def _simulate_futures(
 ) -> tuple[Ints, Ints, Ints]:
     """Count failures by (future, system) and (future, step), and first ones by (system, step)."""
     present, size = present_states(engine, theta), len(fleet.limits)
-    fleet, horizon = fleet._replace(step_linear=present.linear), fleet.limits[0, simulator.UNTIL]
+    fleet, horizon = fleet._replace(step_linear=present.linear), fleet.limits["until"][0]
     random = np.random.default_rng(seed)
     counts = np.zeros(futures * size, np.int32)
     totals, firsts = np.zeros((futures, _STEPS), np.int32), np.zeros((size, _STEPS), np.int32)
@@ -126,9 +124,9 @@ def _simulate_futures(
             risks = range(1 + engine.layout.model.separate_effects)
             states = np.hstack([present.draw(systems + risk * size, random) for risk in risks])
             record = run_fleet(engine.layout, theta, fleet, key, systems, states)
-            record = record[record[:, DONE] == FAILURE]
-            run = record[:, SYSTEM].astype(np.int64)
-            step = np.minimum(record[:, TIME] * (_STEPS / horizon), _STEPS - 1).astype(np.int64)
+            record = record[record["action"] == REPAIR]
+            run = record["run"]
+            step = np.minimum(record["time"] * (_STEPS / horizon), _STEPS - 1).astype(np.int64)
             counts[first : first + len(systems)] = np.bincount(run, minlength=len(systems))
             np.add.at(totals, ((first + run) // size, step), np.int32(1))
             opening = np.diff(run, prepend=-1) != 0

@@ -9,13 +9,13 @@ from typing import TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from vamlab.compiled import Floats
+from vamlab.compiled import Records, record
 
 Result = TypeVar("Result")
 Listener = Callable[[str, float], None]
 
-# Slots of the array through which a compiled loop reports progress and is told to stop.
-DONE, STOP = 0, 1
+# Through this a compiled loop reports its progress, and is told to stop.
+_CONTROL = record(floats="done", flags="stop")
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
@@ -62,16 +62,16 @@ def task(label: str) -> Iterator[Callable[[float], None]]:
             bar.close()
 
 
-def run_kernel(label: str, work: Callable[[Floats], Result], *, long: bool) -> Result:
+def run_kernel(label: str, work: Callable[[Records], Result], *, long: bool) -> Result:
     """Call `work(control)`; if it is long, in a thread, so that it can be watched and stopped."""
-    control = np.zeros(2)
+    control = np.zeros(1, _CONTROL)
     if not long:
         return work(control)
     with task(label) as report, ThreadPoolExecutor(1) as pool:
         future = pool.submit(work, control)
         try:
             while not wait([future], timeout=0.1).done:
-                report(control[DONE])
+                report(control["done"][0])
         finally:
-            control[STOP] = 1
+            control["stop"] = True
         return future.result()

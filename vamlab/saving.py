@@ -20,10 +20,11 @@ from vamlab.data.reading.sources import read_content
 from vamlab.data.rows import DETAILS
 from vamlab.engine.engine import Engine
 from vamlab.errors import DataError, require_instance
-from vamlab.estimation.fitting import Constraints, Fit
+from vamlab.estimation.estimates import Constraints
+from vamlab.estimation.fitting import Fit
 from vamlab.estimation.search import Peak
 from vamlab.files import write_atomically
-from vamlab.model.layout import Layout, role
+from vamlab.model.layout import Layout
 from vamlab.model.model import Model
 
 FORMAT, VERSION = "vamlab-analysis", 2
@@ -36,7 +37,7 @@ def is_analysis(content: bytes) -> bool:
 
 def _stored_name(name: str) -> str:
     # alpha itself can be too small for a float.
-    return f"log_{name}" if role(name) == "alpha" else name
+    return f"log_{name}" if name in ("alpha", "alpha_pm") else name
 
 
 def _dump_theta(layout: Layout, theta: Any) -> dict[str, float]:
@@ -95,7 +96,6 @@ def dumps(fit: Fit) -> bytes:
             for name, pair in constraints.ranges.items()
         },
         "maxima": [_dump_theta(layout, peak.theta) for peak in fit.peaks],
-        "unbounded": fit.unbounded,
         "events": _dump_events(fit.events),
     }
     lines = (
@@ -210,7 +210,7 @@ def _load_fit(document: dict[str, Any]) -> Fit:
         theta = layout.blank.copy()
         for key, name in names.items():
             theta[layout.slots[name]] = (
-                stored[key] if key != name else layout.checked(name, stored[key])
+                stored[key] if key != name else layout.parameter(name).checked(stored[key])
             )
         _require(np.isfinite(theta).all(), "a parameter is not a number")
         return Peak(engine.value(theta), theta)
@@ -228,8 +228,7 @@ def _load_fit(document: dict[str, Any]) -> Fit:
     free = tuple(names[_stored_name(name)] for name in document["estimated"])
     point, peaks = peak(document["params"]), tuple(map(peak, document["maxima"]))
     _require(peaks, "it lists no maximum")
-    unbounded = bool(document["unbounded"])
-    return Fit(layout.model, events, point.value, point.theta, constraints, free, peaks, unbounded)
+    return Fit(layout.model, events, point.value, point.theta, constraints, free, peaks)
 
 
 def _from_version_1(document: dict[str, Any]) -> None:

@@ -10,97 +10,21 @@ from typing import Any, Literal, overload
 import numpy as np
 import pandas as pd
 
-from vamlab.compiled import Floats, Ints
+from vamlab.compiled import Floats, Ints, Records
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import CM, END, INSPECTION, NO_KIND, PM, START, Events, Rows
 from vamlab.data.reading.covariate_tables import read_covariates
-from vamlab.engine import simulator, streams
-from vamlab.engine.simulator import DONE, RENEWED, SYSTEM, TIME, Fleet
+from vamlab.engine import logs, streams
+from vamlab.engine.fleets import compile_policy, limits_of, run_fleet
+from vamlab.engine.logs import Fleet
 from vamlab.engine.streams import Seed
-from vamlab.engine.timeline import FAILURE, actions_of
-from vamlab.engine.variants import INDEPENDENT, PM_ACTION, PROPORTIONAL
+from vamlab.engine.timeline import actions_of
 from vamlab.errors import ModelError, listing, require_count, require_number, require_positive
 from vamlab.laws import Constant, Law
-from vamlab.model import effects
-from vamlab.model.baselines import BETA, BETA_PM, LOG_ALPHA, LOG_ALPHA_PM, SHIFT, WEIBULL, Q
+from vamlab.model.codes import FIRST_PM, REPAIR
 from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
-from vamlab.policies import Policy, compile_policy
-from vamlab.progress import task
-
-_MOST_ROWS = 30_000_000
-_ENDINGS = {
-    simulator.EXPLODED: (
-        "The process explodes: failures come ever faster and pile up before the end is reached, "
-        "as they do with a huge beta or a ratio below 1. Simulate a shorter time."
-    ),
-    simulator.PM_REPEATS: (
-        "The PM policy falls due again as soon as it has acted, because a PM does not bring the "
-        "system back under its level. Raise the level, or use a stronger PM effect."
-    ),
-    simulator.NEVER_FAILS: (
-        "A system does not reach the end of the simulation: its failures die out, or its PMs or "
-        "time steps run into millions. Simulate a shorter time, or check the parameters."
-    ),
-    simulator.NEGATIVE: (
-        "With these parameters ARI makes the intensity negative, as it can when the equipment "
-        "does not wear out. Use an ARA effect."
-    ),
-    simulator.FULL: (
-        f"The simulation passes {_MOST_ROWS:,} events. Use less time, or fewer systems "
-        "or replicates."
-    ),
-}
-
-
-def _risks(layout: Layout, theta: Floats) -> simulator.Risks:
-    theta, pm_theta, pm_family = theta.copy(), theta.copy(), layout.family
-    if layout.variant == INDEPENDENT:
-        pm_theta[[LOG_ALPHA, BETA, SHIFT]] = (theta[LOG_ALPHA_PM], theta[BETA_PM], 0)
-        pm_family = WEIBULL
-    elif layout.variant == PROPORTIONAL:
-        theta[LOG_ALPHA] += np.log(max(1 - theta[Q], 1e-300))
-        pm_theta[LOG_ALPHA] += np.log(max(theta[Q], 1e-300))
-    separate = bool(layout.model.separate_effects)
-    return simulator.Risks(
-        layout.family, layout.rules, theta, layout.variant, separate, pm_family, pm_theta
-    )
-
-
-def run_fleet(
-    layout: Layout,
-    theta: Floats,
-    fleet: Fleet,
-    key: int,
-    systems: Ints | None = None,
-    states: Floats | None = None,
-) -> Floats:
-    """Return the record of a run for each of `systems`, by default each system once."""
-    systems = np.arange(len(fleet.limits)) if systems is None else systems
-    states = np.zeros((0, layout.state_size)) if states is None else states
-    work = np.empty(2 * layout.state_size + len(fleet.triggers))
-    arguments = _risks(layout, theta), fleet, systems, states, key
-    parts: list[Floats] = []
-
-    def fill(first_run: int, room: int) -> int:
-        record = np.empty((room, 4))
-        used, next_run, ending = simulator.simulate_fleet(*arguments, first_run, work, record)
-        parts.append(record[:used])
-        if ending not in (simulator.COMPLETE, simulator.FULL):
-            raise ModelError(_ENDINGS[ending])
-        return next_run
-
-    room = min(64 * len(systems), 500_000)
-    if (run := fill(0, room)) == len(systems):
-        return parts[0]
-    with task("Simulating") as report:
-        while run < len(systems):
-            report(run / len(systems))
-            if sum(map(len, parts)) > _MOST_ROWS:
-                raise ModelError(_ENDINGS[simulator.FULL])
-            room = min(4 * room, simulator.MOST_EVENTS + 2)
-            run = fill(run, room)
-    return np.concatenate(parts)
+from vamlab.policies import Policy
 
 
 def covariate_steps(
@@ -113,22 +37,22 @@ def covariate_steps(
     return table.system.searchsorted(np.arange(systems + 1)), np.array(table.time), linear
 
 
-def events_from(layout: Layout, fleet: Fleet, record: Floats, covariates: Covariates) -> Events:
+def events_from(layout: Layout, fleet: Fleet, record: Records, covariates: Covariates) -> Events:
     """Turn a record into Events, with the START and END rows that the limits call for."""
-    system, action = record[:, SYSTEM].astype(np.int64), record[:, DONE].astype(np.int64)
+    system, action = record["run"].copy(), record["action"].copy()
     kinds = layout.actions[1:] if isinstance(layout.model.pm, Mapping) else ()
-    kind = action - 1 if kinds else np.full(len(action), NO_KIND)
+    kind = (action - 1).clip(NO_KIND) if kinds else np.full(len(action), NO_KIND)
     rows = Rows(
-        system, record[:, TIME].copy(), np.array([INSPECTION, CM, PM])[np.sign(action) + 1], kind
+        system, record["time"].copy(), np.array([INSPECTION, CM, PM])[np.sign(action) + 1], kind
     )
     limits = fleet.limits
-    failures = np.bincount(system[action == FAILURE], minlength=len(limits))
-    late = np.flatnonzero(limits[:, simulator.RECORD_FROM])
-    timed = np.flatnonzero(failures < limits[:, simulator.FAILURES_WANTED])
+    failures = np.bincount(system[action == REPAIR], minlength=len(limits))
+    late = np.flatnonzero(limits["record_from"])
+    timed = np.flatnonzero(failures < limits["failures"])
     if len(late) or len(timed):
         markers = Rows(
             np.append(late, timed),
-            np.append(limits[late, simulator.RECORD_FROM], limits[timed, simulator.UNTIL]),
+            np.append(limits["record_from"][late], limits["until"][timed]),
             np.repeat([START, END], [len(late), len(timed)]),
             np.full(len(late) + len(timed), NO_KIND),
         )
@@ -154,16 +78,15 @@ def fleet_like(layout: Layout, theta: Floats, events: Events) -> Fleet:
     until, wanted = np.where(by_count, np.inf, events.ends), np.where(by_count, failures, np.inf)
     action = actions_of(layout, events)
     if layout.model.inspections:
-        action[rows.type == INSPECTION] = PM_ACTION
-    planned = (action > FAILURE) & (layout.model.pm_risk is None)
+        action[rows.type == INSPECTION] = FIRST_PM
+    planned = (action > REPAIR) & (layout.model.pm_risk is None)
     return Fleet(
-        np.column_stack([np.zeros(size), events.starts, until, wanted]),
+        limits_of(size, events.starts, until, wanted),
         rows.system[planned].searchsorted(np.arange(size + 1)),
         rows.time[planned],
         action[planned],
         *covariate_steps(layout, theta, events.covariate_table, size),
-        np.zeros((0, 4)),
-        0.0,
+        np.zeros(0, logs.TRIGGER),
         fails_unrecorded=False,  # as in the likelihood
     )
 
@@ -210,7 +133,7 @@ class Scenario:
             "time_step": time_step,
         }
         self.fleet = Fleet(
-            np.tile([0.0, start, self.until, wanted], (systems, 1)),
+            limits_of(systems, start, self.until, wanted),
             np.arange(systems + 1) * len(dates),
             np.tile(dates, systems),
             np.tile(actions, systems),
@@ -221,7 +144,7 @@ class Scenario:
             0.0 if time_step is None else require_positive("time_step", time_step),
         )
 
-    def draw(self, seed: np.random.SeedSequence) -> tuple[Events, Floats]:
+    def draw(self, seed: np.random.SeedSequence) -> tuple[Events, Records]:
         """Return the events and the kernel's record of them."""
         steps, key = 64, streams.key_of(seed)
         while True:
@@ -236,23 +159,20 @@ class Scenario:
             fleet = self.fleet._replace(step_offsets=offsets, step_times=times, step_linear=linear)
             if known_until < self.until:
                 # Stop where the paths end, and start again with longer ones if a system gets there.
-                fleet = fleet._replace(
-                    limits=np.minimum(fleet.limits, [0, np.inf, known_until, np.inf])
-                )
+                fleet = fleet._replace(limits=fleet.limits.copy())
+                fleet.limits["until"] = known_until
             events = events_from(
                 self.layout, fleet, record := run_fleet(self.layout, self.theta, fleet, key), table
             )
             if known_until >= self.until or not (events.rows.type == END).any():
                 return events, record
 
-    def outcomes(self, events: Events, record: Floats) -> pd.DataFrame:
+    def outcomes(self, events: Events, record: Records) -> pd.DataFrame:
         """The BP maintenances of a draw, and whether each renewed the system."""
-        record = record[record[:, DONE] != simulator.INSPECTED]
-        hidden = self.layout.rules[record[:, DONE].astype(int), effects.HIDDEN] != 0
+        record = record[record["action"] != logs.INSPECTED]
+        hidden = np.array([it.hidden for it in self.layout.effects])[record["action"]]
         maintenances = events.rows.take(np.isin(events.rows.type, (CM, PM)))
-        return events.frame_of(maintenances.take(hidden)).assign(
-            renewed=record[hidden, RENEWED] != 0
-        )
+        return events.frame_of(maintenances.take(hidden)).assign(renewed=record["renewed"][hidden])
 
 
 def _checked_laws(model: Model, given: Mapping[str, Any]) -> dict[str, Law]:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 from vamlab.data.events import Events
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, fit
+from vamlab.model.baselines import BASELINES
 from vamlab.model.effects import parse_effect
 from vamlab.model.model import Model
 
 _CM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "ARI1", "ARIinf", "QR", "BP")
 _PM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "BP")
-_OTHER_BASELINES = ("loglinear",)
 _MOST_COVARIATES = 10
 _ALWAYS_TRIED = 3
 
@@ -104,7 +104,12 @@ def _covariates_of_the_best(model: Model, trials: Trials) -> Iterator[Model]:
 
 
 def _other_baselines(model: Model, trials: Trials) -> Iterator[Model]:
-    return (replace(model, baseline=name) for name in _OTHER_BASELINES)
+    for name in (name for name, baseline in BASELINES.items() if baseline.compared):
+        with suppress(ModelError):
+            yield replace(model, baseline=name)
+        # Repairs that seem to do something may only be standing in for early failures.
+        if BASELINES[name].dips:
+            yield replace(model, cm="ABAO", baseline=name)
 
 
 def _effect_per_kind(model: Model, trials: Trials) -> Iterator[Model]:

@@ -32,7 +32,7 @@ def scores(found: Fit) -> dict[str, Any]:
         "aic": found.aic,
         "aicc": found.aic + 2 * size * (size + 1) / spare if spare > 0 else math.inf,
         "bic": size * math.log(failures) - 2 * found.loglik,
-        "note": "Best finite maximum of an unbounded likelihood." if found.unbounded else "",
+        "note": "",
     }
 
 
@@ -60,7 +60,7 @@ def _constant_rate_notes(best: Fit, trials: Trials) -> list[Message]:
         return best.loglik - constant.loglik > cut_off(extra, events) + allowance
 
     # The likelihood of a model with random PM does not compare with that of a constant rate.
-    if best.model.variant or len(trials.fits) == 1 or beats_constant_rate(covariates):
+    if best.model.timing or len(trials.fits) == 1 or beats_constant_rate(covariates):
         return []
     if covariates and beats_constant_rate((), math.log(len(events.covariates))):
         fact = (

@@ -12,12 +12,17 @@ from vamlab.errors import DataError, counted
 from vamlab.estimation.curves import efficiencies
 from vamlab.estimation.fitting import Fit
 from vamlab.estimation.intervals import profile_interval
+from vamlab.model.baselines import Trend
 from vamlab.model.effects import WHOLE_LIFE
-from vamlab.model.layout import role
+from vamlab.model.parameters import GAMMA, RATIO, RHO, P
 from vamlab.progress import task
 
 _MOST_COVARIATES = 2
 _CLEAR_TREND = 0.01
+_COURSES = {
+    Trend.BATHTUB: ", after a stretch in which the fitted rate falls",
+    Trend.HUMP: ", though this baseline's rate falls again at great ages",
+}
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,10 @@ class _Span:
     def estimated(cls, fit: Fit, name: str) -> _Span:
         pieces = profile_interval(fit, name).pieces
         bounds = {*fit.constraints.ranges.get(name, ())}
-        if role(name) in ("rho", "p"):
-            bounds -= {0, 1}  # the model's own
+        kind = fit.layout.parameters[name].kind
+        bounds -= {
+            end for end, closed in zip(kind.searched, kind.closed) if closed
+        }  # the model's own
         ends = pieces[0][0], pieces[-1][1]
         cuts = tuple(end for end in ends if end in bounds and math.isfinite(end))
         return cls(fit.params[name], pieces, cuts)
@@ -76,12 +83,13 @@ def _overall_trend(fit: Fit) -> int:
 
 
 def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
-    shape, rises = wear.shape, wear.direction > 0
-    unit = shape.unit.format(unit=(fit.events.unit or "unit").removesuffix("s"))
-    estimate = f"{shape.label} = {wear.value:.3g}{unit}"
+    baseline, rises = fit.layout.baseline, wear.direction > 0
+    kind, flat = baseline.parameters[baseline.shape], baseline.constant_at.get(baseline.shape)
+    estimate = f"{kind.label.split()[-1]} = {span.value:.3g}"
+    if kind.unit == "rate":
+        unit = (fit.events.unit or "unit").removesuffix("s")
+        estimate = f"growth of the log failure rate = {span.value:.3g} per {unit} of age"
     figures = f"({estimate}; 95% interval {span.text()})"
-    if fit.unbounded:  # an infinite likelihood gives no interval
-        figures = f"({estimate})"
     moves = ("staying constant", "rising with age", "falling with age")[wear.direction]
     # A shape speaks of the time between maintenances, and the whole record may go the other way.
     trend = _overall_trend(fit) if span.pieces else 0
@@ -95,7 +103,8 @@ def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
     if wear.state == "wears":
         shares_shape = fit.model.pm_risk not in (None, "independent")
         proviso = ", if the dates of PM reflect wear as this model assumes" * shares_shape
-        return f"the equipment wears out with age {figures}{proviso}"
+        course = _COURSES.get(fit.layout.trend(fit.theta), "")
+        return f"the equipment wears out with age{course} {figures}{proviso}"
     if wear.state == "improves":
         unlike = ", or systems differ" if len(fit.events.systems) > 1 else ""
         return (
@@ -103,9 +112,9 @@ def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
             f"maintenance{unlike} {figures}"
         )
     hint = f"the data hint at {'wear' if rises else 'a rate that falls with age'}"
-    if any(low <= shape.flat <= high for low, high in span.pieces):
+    if flat is None or any(low <= flat <= high for low, high in span.pieces):
         doubt = f"the data do not show whether the equipment wears out {figures}"
-    elif span.reaches(shape.flat):
+    elif span.reaches(flat):
         doubt = f"{hint}, but the opposite is not ruled out {figures}"
     else:  # the usual interval is too narrow here, and would contradict the sentence
         doubt = f"{hint} ({estimate}), but chance is not ruled out"
@@ -113,12 +122,13 @@ def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
 
 
 def _effect(fit: Fit, name: str, span: _Span) -> str:
-    value, action = span.value, name.partition("_")[2]
+    parameter = fit.layout.parameters[name]
+    value, action, kind = span.value, parameter.owner, parameter.kind
     subject = {"cm": "a repair", "pm": "a PM"}.get(action, f"a PM of kind '{action}'")
-    if span.is_forced(neutral=1 if role(name) == "ratio" else 0):
-        shown = span.text() if role(name) == "ratio" else span.text(_percent)
+    if span.is_forced(kind.neutral or 0):
+        shown = span.text() if kind is RATIO else span.text(_percent)
         return f"your bounds, not the data, decide how much {subject} does ({shown})"
-    if role(name) == "ratio":
+    if kind is RATIO:
         if span.reaches(1):
             return f"{subject} has no clear effect on the pace of life (ratio {span.text()})"
         change = "shortens" if value < 1 else "lengthens"
@@ -126,12 +136,12 @@ def _effect(fit: Fit, name: str, span: _Span) -> str:
     figures = f"({span.text(_percent)})"
     if span.pieces and span.reaches(0) and span.reaches(1):
         return f"the data cannot tell how much {subject} does"
-    effect = fit.layout.effects[fit.layout.action_of(name)]
+    effect = fit.layout.effects[parameter.action]
     what = "failure intensity" if effect.on_intensity else "age"
     what = f"recently gained {what}" if effect.memory < WHOLE_LIFE else what
 
     def does(amount: str, helps: bool = True) -> str:
-        if role(name) == "p":
+        if kind is P:
             return f"renews it {amount} of the time"
         return f"{'takes off' if helps else 'adds'} {amount} of the {what}"
 
@@ -145,7 +155,7 @@ def _covariate(fit: Fit, name: str, span: _Span) -> str:
     def factor(gamma: float) -> str:
         return f"{math.exp(min(gamma, 700)):.3g}"
 
-    column = name.partition("_")[2]
+    column = fit.layout.parameters[name].owner
     subject = f"one more unit of '{column}'"
     for text, columns in fit.events.covariate_table.indicators.items():
         if column in columns:
@@ -190,7 +200,7 @@ def _maintenance(fit: Fit, wear: Wear, spans: dict[str, _Span]) -> list[str]:
     if not spans:
         return [f"the effect of maintenance is assumed, not estimated ({fit.model})"]
     clauses = [_effect(fit, name, span) for name, span in spans.items()]
-    on_age = [span for name, span in spans.items() if role(name) != "ratio"]
+    on_age = [spans[name] for name in fit.layout.of_kind(RHO, P, among=spans)]
     told = [it for it in on_age if not (it.pieces and it.reaches(0) and it.reaches(1))]
     if told and wear.state == "open":
         clauses[0] = f"if age matters, {clauses[0]}"
@@ -206,12 +216,12 @@ def findings(fit: Fit) -> list[str]:
     A fit that was moved with `at` is described at its own values, which have no intervals.
     """
     wear, moved = wear_verdict(fit), fit.best is not fit
-    gammas = _strongest_first(fit, [name for name in fit.free if role(name) == "gamma"])
+    gammas = _strongest_first(fit, fit.layout.of_kind(GAMMA, among=fit.free))
     named = gammas[:_MOST_COVARIATES]
-    effects = [name for name in fit.free if role(name) in ("rho", "ratio", "p")]
+    effects = fit.layout.of_kind(RHO, RATIO, P, among=fit.free)
     if fit.model.separate_effects:
         effects = [name for name in effects if not name.endswith("_on_pm")]
-    wanted, spans = [wear.shape.parameter, *effects, *named], {}
+    wanted, spans = [fit.layout.baseline.shape, *effects, *named], {}
     with task("Confidence intervals") as report:
         for index, name in enumerate(wanted):
             report(index / len(wanted))
@@ -223,6 +233,6 @@ def findings(fit: Fit) -> list[str]:
     if others := len(gammas[_MOST_COVARIATES:]):
         covariates.append(f"the model has {counted(others, 'weaker covariate')} besides")
     last = covariates or (_failed_pms(fit) if wear.direction > 0 else [])
-    first = [_wear(fit, wear, spans[wear.shape.parameter])]
+    first = [_wear(fit, wear, spans[fit.layout.baseline.shape])]
     clauses = ["; ".join(parts) for parts in (first, maintenance, last) if parts]
     return [f"{text[0].upper()}{text[1:]}." for text in clauses]

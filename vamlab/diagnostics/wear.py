@@ -8,36 +8,21 @@ both; benchmarks/false_wear.py measures the result.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from vamlab.compiled import Floats
 from vamlab.data.events import CM, Events
+from vamlab.engine import states
+from vamlab.engine.processes import new_states, process_of
 from vamlab.errors import ModelError
-from vamlab.estimation.fitting import Fit, maximise, require_fit
+from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.fitting import fit as fit_model
-from vamlab.model.layout import role
+from vamlab.model.baselines import Trend
+from vamlab.model.parameters import RATIO, RHO, P
 
 _RIVAL_DROP = 1.9207  # a maximum this close to the best is inside the 95% interval
-
-
-class Shape(NamedTuple):
-    """How a baseline says that the failure rate changes with age."""
-
-    parameter: str
-    flat: float  # the value that parts a rising rate from a falling one
-    label: str  # introduces the parameter's value in a sentence
-    unit: str = ""
-    rises_above: bool = True
-    is_constant_at_flat: bool = True
-    others: tuple[str, ...] = ()  # its other parameters, the scale apart
-
-
-SHAPES = {
-    "weibull": Shape("beta", 1.0, "β"),
-    "weibull3": Shape("beta", 1.0, "β", others=("shift",)),
-    "loglinear": Shape("beta", 0.0, "growth of the log failure rate", " per {unit} of age"),
-}
 
 
 @dataclass(frozen=True)
@@ -51,8 +36,6 @@ class Wear:
 
     state: Literal["wears", "improves", "open", "set"]
     direction: int
-    shape: Shape
-    value: float
 
 
 def cut_off(parameters: int, events: Events, *, chosen: bool = True) -> float:
@@ -70,35 +53,46 @@ def cut_off(parameters: int, events: Events, *, chosen: bool = True) -> float:
     return float(chdtri(max(parameters, 1), tail) * few_failures / 2)
 
 
-def _idle_without_ageing(fit: Fit) -> list[str]:
-    """The parameters that act on the age alone."""
-    return [name for name in fit.free if role(name) in ("rho", "p")]
+def _direction(fit: Fit, theta: Floats) -> int:
+    trend = fit.layout.trend(theta)
+    if trend != Trend.HUMP:
+        return 1 if trend.wears else -(trend == Trend.FALLS)
+    # What counts is whether the rate rises while most new systems are having their first failure.
+    given = process_of(fit.layout, theta), new_states(fit.layout, 1)[0], 0.0
+    early, median = (
+        states.intensity_after(*given, states.time_to_exposure(*given, it)) for it in (0.1, 0.7)
+    )
+    return 1 if median > early else -1
 
 
-def _best_without_ageing(fit: Fit, shape: Shape) -> float:
-    """The highest log-likelihood with no ageing. Covariates and changes of pace stay."""
-    ageless, params = replace(fit.model, baseline="weibull"), fit.params
-    held = [name for name in ageless.parameters[2:] if name not in fit.free]
-    paced = any(role(name) == "ratio" for name in ageless.parameters)
-    if not (paced or fit.layout.on_intensity or fit.model.variant):
-        held += _idle_without_ageing(fit)  # which saves their search
+def _best_without_wear(fit: Fit, idle: list[str]) -> float:
+    """The highest log-likelihood with no wear. Covariates and changes of pace stay."""
+    layout, baseline = fit.layout, fit.layout.baseline
+    kept = [name for name in layout.names if name not in baseline.parameters]
+    held = [name for name in kept if name not in fit.free]
+    if not (layout.of_kind(RATIO) or layout.on_intensity or layout.timing):
+        held += idle  # which saves their search
     bounds = {
         name: ends
         for name, ends in fit.constraints.ranges.items()
-        if name in ageless.parameters[2:] and name not in held and role(name) != "alpha"
+        if name in kept and name not in (*held, *layout.scales)
     }
-    fixed = {name: params[name] for name in held} | {"beta": 1.0}
-    best = fit_model(ageless, fit.events, fixed=fixed, bounds=bounds).loglik
-    if shape.is_constant_at_flat:
+    fixed = {name: fit.params[name] for name in held} | {"beta": 1.0}
+    best = fit_model(
+        replace(fit.model, baseline="weibull"), fit.events, fixed=fixed, bounds=bounds
+    ).loglik
+    if len(baseline.constant_at) < 2:
         return best
-    flat = fit.constraints.fixing({shape.parameter: shape.flat})
-    return max(best, maximise(fit.engine(), fit.events, flat).loglik)
+    # The rest of such a baseline can still fall with age, which is no sign of wear.
+    return max(best, fit.refitter([baseline.shape])([baseline.constant_at[baseline.shape]]).value)
 
 
-def _beats_no_ageing(fit: Fit, shape: Shape) -> bool:
-    extra = 1 + len(_idle_without_ageing(fit)) + sum(name in fit.free for name in shape.others)
+def _beats_no_wear(fit: Fit) -> bool:
+    idle, baseline = fit.layout.of_kind(RHO, P, among=fit.free), fit.layout.baseline
+    # All of the baseline's parameters but its scale, and those that act on the age alone.
+    extra = len(idle) + sum(name in fit.free for name in list(baseline.parameters)[1:])
     try:
-        gain = fit.loglik - _best_without_ageing(fit, shape)
+        gain = fit.loglik - _best_without_wear(fit, idle)
     except ModelError:  # the values that the user holds are impossible without ageing
         return False
     plain = extra == 1 and {*fit.model.actions.values()} == {"ABAO"}
@@ -110,20 +104,12 @@ def wear_verdict(fit: Fit) -> Wear:
 
     A fit that was moved from its maximum has its shape "set".
     """
-    shape = SHAPES[require_fit(fit).model.baseline]
-    name = shape.parameter
-
-    def side(value: float) -> int:
-        sign = int(value > shape.flat) - int(value < shape.flat)
-        return sign if shape.rises_above else -sign
-
-    value = float(fit.params[name])
-    found = Wear("set", side(value), shape, value)
-    if name not in fit.free or fit.best is not fit:
-        return found
-    maxima = fit.maxima
-    rivals = maxima[name][maxima.loglik > fit.loglik - _RIVAL_DROP]
-    if found.direction and len(set(map(side, rivals))) == 1 and _beats_no_ageing(fit, shape):
-        return replace(found, state="wears" if found.direction > 0 else "improves")
-    low, high = fit.constraints.ranges.get(name, (shape.flat, shape.flat))
-    return replace(found, state="open") if low <= shape.flat <= high else found
+    baseline, direction = require_fit(fit).layout.baseline, _direction(fit, fit.theta)
+    if baseline.shape not in fit.free or fit.best is not fit:
+        return Wear("set", direction)
+    rivals = (it.theta for it in fit.peaks if it.value > fit.loglik - _RIVAL_DROP)
+    if direction and {_direction(fit, it) for it in rivals} == {direction} and _beats_no_wear(fit):
+        return Wear("wears" if direction > 0 else "improves", direction)
+    flat = baseline.constant_at.get(baseline.shape)
+    low, high = fit.constraints.ranges.get(baseline.shape, (-np.inf, np.inf))
+    return Wear("open" if flat is None or low <= flat <= high else "set", direction)

@@ -5,46 +5,62 @@ The search moves in coordinates z, with parameter = origin + scale * curve(z).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from vamlab.compiled import Flags, Floats, allocating_kernel, kernel
-from vamlab.engine.likelihood import AFRESH, NEARBY, evaluate
-from vamlab.engine.segments import Problem
+from vamlab.compiled import Flags, Floats, Records, allocating_kernel, inner_kernel, kernel, record
+from vamlab.engine.numerics import call, clip, copy
+from vamlab.engine.problem import Problem
+from vamlab.model.codes import ALPHA_OFFSET, ALPHA_OFFSET_PM, LOG_ALPHA, Curve
 
-STRAIGHT, EXPONENTIAL, HYPERBOLIC = range(3)
-
-# Columns of `axes`. LOW and HIGH bound z; AT_LOW and AT_HIGH are the exact parameters there.
-SLOT, CURVE, ORIGIN, SCALE, LOW, HIGH, AT_LOW, AT_HIGH = range(8)
+# `low` and `high` bound z; `at_low` and `at_high` are the exact parameters there.
+AXIS = record(floats="origin scale low high at_low at_high", whole="slot curve")
 
 _DIFFERENCE = 1e-4
+# Whether theta's alpha is close to the best. Plain True and False would be literal types.
+AFRESH: Any = np.False_
+NEARBY: Any = np.True_
 
 
 @kernel
-def height(problem: Problem, axes: Floats, theta: Floats, z: Floats, nearby: bool) -> float:
-    """Write z into theta and return the log-likelihood; where it is infinite, minus infinity."""
+def height(problem: Problem, axes: Records, theta: Floats, z: Floats, nearby: bool) -> float:
+    """Write z into theta and return the log-likelihood."""
     for index in range(len(z)):
         axis, at = axes[index], z[index]
-        if at <= axis[LOW] or at >= axis[HIGH]:
-            theta[int(axis[SLOT])] = axis[AT_LOW] if at <= axis[LOW] else axis[AT_HIGH]
+        if at <= axis.low or at >= axis.high:
+            theta[axis.slot] = axis.at_low if at <= axis.low else axis.at_high
             continue
-        if axis[CURVE] != STRAIGHT:
-            at = math.exp(at) if axis[CURVE] == EXPONENTIAL else math.sinh(at)
-        theta[int(axis[SLOT])] = axis[ORIGIN] + axis[SCALE] * at
-    value = evaluate(problem, theta, nearby)
-    return value if value < math.inf else -math.inf
+        if axis.curve != Curve.STRAIGHT:
+            at = math.exp(at) if axis.curve == Curve.EXPONENTIAL else math.sinh(at)
+        theta[axis.slot] = axis.origin + axis.scale * at
+    value = call(problem.evaluate, (problem, theta, nearby))
+    # Sums of the stand-in for log 0, of either sign, mean that the data are impossible.
+    return value if abs(value) < 1e139 else -math.inf
+
+
+@inner_kernel
+def _first_height(
+    problem: Problem, axes: Records, theta: Floats, z: Floats, trial: Floats
+) -> float:
+    """Under BP the offsets of random PM can have several modes, so move z to the best of a few."""
+    value = height(problem, axes, theta, z, AFRESH)
+    for step in range(4 if problem.timing and problem.scales[0].spread else 0):
+        copy(z, trial)
+        for index in range(len(z)):
+            if axes[index].slot == ALPHA_OFFSET or axes[index].slot == ALPHA_OFFSET_PM:
+                trial[index] = problem.scales[axes[index].slot - ALPHA_OFFSET].spread * step / 3
+        reached = height(problem, axes, theta, trial, AFRESH)
+        if reached > value:
+            value = reached
+            copy(trial, z)
+    return value
 
 
 @kernel
-def _copy(source: Floats, target: Floats) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
-
-
-@kernel
-def _differentiate(
+def differentiate(
     problem: Problem,
-    axes: Floats,
+    axes: Records,
     theta: Floats,
     z: Floats,
     value: float,
@@ -55,11 +71,11 @@ def _differentiate(
     """Fill the gradient, work[0], and the Hessian. Return False next to an infeasible point."""
     gradient, centre, above, size = work[0], work[1], work[2], len(hessian)
     moved = False
-    _copy(z, centre)
+    copy(z, centre)
     for i in range(size):
-        step = min(step, (axes[i, HIGH] - axes[i, LOW]) / 2)
+        step = math.copysign(min(abs(step), (axes[i].high - axes[i].low) / 2), step)
     for i in range(size):
-        centre[i] = min(max(z[i], axes[i, LOW] + step), axes[i, HIGH] - step)
+        centre[i] = clip(z[i], axes[i].low + abs(step), axes[i].high - abs(step))
         moved |= centre[i] != z[i]
     if moved:
         value = height(problem, axes, theta, centre, NEARBY)
@@ -88,7 +104,7 @@ def _differentiate(
     return math.isfinite(checksum)
 
 
-@kernel
+@inner_kernel
 def _solve(
     hessian: Floats, gradient: Floats, free: Flags, damping: float, factor: Floats, step: Floats
 ) -> float:
@@ -117,27 +133,27 @@ def _solve(
 
 @allocating_kernel
 def climb(
-    problem: Problem, axes: Floats, theta: Floats, z: Floats, size: int, tolerance: float
+    problem: Problem, axes: Records, theta: Floats, z: Floats, size: int, tolerance: float
 ) -> tuple[float, bool]:
     """Move the first `size` coordinates of z uphill, until less than `tolerance` is left to gain.
 
     Return the height, and whether infeasible points blocked the way.
     """
-    value = height(problem, axes, theta, z, AFRESH)
+    work, free = np.empty((5, len(z))), np.empty(size, np.bool_)
+    value = _first_height(problem, axes, theta, z, work[0])
     if size == 0 or value == -math.inf:
         return value, False
-    work, free = np.empty((5, len(z))), np.empty(size, np.bool_)
     hessian, factor = np.empty((size, size)), np.empty((size, size))
     gradient, step, trial = work[0], work[3], work[4]
     radius, difference = 0.5, _DIFFERENCE
     for _ in range(400):
-        while not _differentiate(problem, axes, theta, z, value, difference, work, hessian):
+        while not differentiate(problem, axes, theta, z, value, difference, work, hessian):
             difference /= 10
             if difference < 1e-6:
                 return value, True
         slope = 0.0
         for i in range(size):
-            free[i] = z[i] < axes[i, HIGH] if gradient[i] > 0 else z[i] > axes[i, LOW]
+            free[i] = z[i] < axes[i].high if gradient[i] > 0 else z[i] > axes[i].low
             slope += gradient[i] ** 2 if free[i] else 0.0
         slope = math.sqrt(slope)
         if not 1e-12 < slope < math.inf:
@@ -150,14 +166,14 @@ def climb(
                 if length <= radius or damping > 1e300:
                     break
                 damping = max(2 * damping, 1e-3 * slope / radius)
-            _copy(z, trial)
+            copy(z, trial)
             gain, clipped = 0.0, False
             for i in range(size):
-                trial[i] = min(max(z[i] + step[i], axes[i, LOW]), axes[i, HIGH])
+                trial[i] = clip(z[i] + step[i], axes[i].low, axes[i].high)
                 clipped |= trial[i] != z[i] + step[i]
                 gain += gradient[i] * step[i] / 2
             if gain < tolerance and damping == 0 and length < 0.1 and not clipped:
-                _copy(trial, z)
+                copy(trial, z)
                 return value + gain, False
             reached = height(problem, axes, theta, trial, AFRESH)
             if reached > value:
@@ -165,7 +181,7 @@ def climb(
             radius = length / 4
             if not (radius > 1e-12 and gain > 1e-12):
                 return value, difference < _DIFFERENCE
-        _copy(trial, z)
+        copy(trial, z)
         gained, value = reached - value, reached
         if gained < min(tolerance, 1e-6) / 10 and not clipped:
             break
@@ -173,8 +189,8 @@ def climb(
     return value, difference < _DIFFERENCE
 
 
-@kernel
-def cross_plateau(problem: Problem, axes: Floats, theta: Floats, z: Floats) -> bool:
+@inner_kernel
+def cross_plateau(problem: Problem, axes: Records, theta: Floats, z: Floats) -> bool:
     """Walk each axis while the ground stays level, where Newton's method sees no slope.
 
     Stop on higher ground and return True. If level ground runs to one end only, move to that end.
@@ -184,10 +200,10 @@ def cross_plateau(problem: Problem, axes: Floats, theta: Floats, z: Floats) -> b
     for i in range(len(z)):
         home, end, ends = z[i], z[i], 0
         for direction in (-1.0, 1.0):
-            limit, stride = axes[i, HIGH] if direction > 0 else axes[i, LOW], 0.02
+            limit, stride = axes[i].high if direction > 0 else axes[i].low, 0.02
             z[i], reached = home, value
             while z[i] != limit and reached > value - level:
-                z[i] = min(max(z[i] + direction * stride, axes[i, LOW]), axes[i, HIGH])
+                z[i] = clip(z[i] + direction * stride, axes[i].low, axes[i].high)
                 reached = height(problem, axes, theta, z, AFRESH)
                 if reached > value + 100 * level:
                     return True
@@ -196,3 +212,24 @@ def cross_plateau(problem: Problem, axes: Floats, theta: Floats, z: Floats) -> b
                 end, ends = limit, ends + 1
         z[i] = end if ends == 1 else home
     return False
+
+
+@allocating_kernel
+def evaluate_each(
+    problem: Problem, offsets: Records, thetas: Floats, values: Floats, control: Records
+) -> None:
+    """Evaluate every row of `thetas`, climbing along the axes of the free scales' `offsets`."""
+    z = np.empty(len(offsets))
+    for index in range(len(thetas)):
+        if control[0].stop:
+            return
+        theta = thetas[index]
+        for place in range(2):
+            scale, given = problem.scales[place], theta[LOG_ALPHA + place]
+            scale.low, scale.high = (-math.inf, math.inf) if math.isnan(given) else (given, given)
+        for axis in range(len(z)):
+            z[axis] = theta[offsets[axis].slot]
+        if len(z):
+            climb(problem, offsets, theta, z, len(z), 1e-8)
+        values[index] = height(problem, offsets, theta, z, AFRESH)
+        control[0].done = index / len(thetas)

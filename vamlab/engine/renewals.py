@@ -2,186 +2,107 @@
 
 Branches are in order of origin, so every branch that reaches a maintenance has arrived there
 before the branch born at that maintenance sets out. Weights are logarithms and leave out the
-factor alpha of each failure, which all branches share.
+factor alpha of each failure, which all branches share. `alpha` is in the unit of the exposures.
 """
 
 import math
 
-from vamlab.compiled import Floats, Ints, inlined_kernel, kernel
-from vamlab.engine.segments import (
-    EXPOSURE,
-    FIRST_ROW,
-    FIRST_SEGMENT,
-    LOG_EVENT,
-    ORIGIN,
-    STOP_ROW,
-    SYSTEM_STOP,
-    Problem,
-)
-from vamlab.model.effects import HIDDEN, P, slot
+from vamlab.compiled import Floats, Record, inlined_kernel, inner_kernel, kernel
+from vamlab.engine.numerics import log_add, rows_as
+from vamlab.engine.problem import Problem, Scores
 
-# Columns of `arrivals`: the log-sum of the arriving weights is TOP + log MASS. MEAN and SQUARE
-# accumulate moments of the cumulative intensity, which give the derivatives in log alpha.
-TOP, MASS, MEAN, SQUARE, LOG_STAY, FUTURE = range(6)
-ARRIVAL_COLUMNS = 6
 _NEGLIGIBLE = -40.0
+MOST_EXPOSURE = 1e140
 
 
 @inlined_kernel
-def _is_hidden(problem: Problem, row: int) -> bool:
-    return problem.action[row] >= 0 and problem.rules[problem.action[row], HIDDEN] != 0
+def _arrived(arrival: Record) -> float:
+    return arrival.top + math.log(arrival.mass)
 
 
 @inlined_kernel
-def _log_chance(problem: Problem, theta: Floats, row: int) -> float:
-    return math.log(theta[slot(problem.action[row], P)])
+def _log_chance(problem: Problem, row: int) -> float:
+    return problem.effects[problem.rows[row].action].log_chance
 
 
 @inlined_kernel
-def _arrived(arrivals: Floats, row: int) -> float:
-    return arrivals[row, TOP] + math.log(arrivals[row, MASS])
+def _birth_weight(problem: Problem, origin: int) -> float:
+    return 0.0 if origin < 0 else _arrived(problem.arrivals[origin]) + _log_chance(problem, origin)
 
 
 @inlined_kernel
-def _birth_weight(problem: Problem, theta: Floats, origin: int) -> float:
-    if origin < 0:
-        return 0.0
-    return _arrived(problem.arrivals, origin) + _log_chance(problem, theta, origin)
+def _moments(arrival: Record) -> tuple[float, float]:
+    mean = arrival.mean / arrival.mass
+    return mean, arrival.square / arrival.mass - mean * mean
 
 
 @inlined_kernel
-def _arrive(arrivals: Floats, row: int, weight: float, mean: float, square: float) -> None:
-    excess = weight - arrivals[row, TOP]
-    if excess > 0:
-        kept, added = math.exp(-excess), 1.0
-        arrivals[row, TOP] = weight
-    elif excess > _NEGLIGIBLE:
-        kept, added = 1.0, math.exp(excess)
-    else:
-        return
-    arrivals[row, MASS] = arrivals[row, MASS] * kept + added
-    arrivals[row, MEAN] = arrivals[row, MEAN] * kept + added * mean
-    arrivals[row, SQUARE] = arrivals[row, SQUARE] * kept + added * square
+def _arrive(arrival: Record, weight: float, mean: float, square: float) -> None:
+    excess = weight - arrival.top
+    if excess > _NEGLIGIBLE:
+        smaller = math.exp(-abs(excess))
+        kept, added = (smaller, 1.0) if excess > 0 else (1.0, smaller)
+        arrival.top = max(arrival.top, weight)
+        arrival.mass = arrival.mass * kept + added
+        arrival.mean = arrival.mean * kept + added * mean
+        arrival.square = arrival.square * kept + added * square
 
 
-@kernel
-def set_chances(problem: Problem, theta: Floats) -> None:
-    """Note log(1 - p) on each row, ahead of the passes."""
-    previous, log_stay = -1, 0.0
-    for row in range(len(problem.action)):
-        if _is_hidden(problem, row):
-            if problem.action[row] != previous:
-                previous = problem.action[row]
-                log_stay = math.log1p(-theta[slot(previous, P)])
-            problem.arrivals[row, LOG_STAY] = log_stay
-        else:
-            problem.arrivals[row, LOG_STAY] = 0.0
-
-
-@kernel
-def forward(problem: Problem, theta: Floats, alpha: float) -> tuple[float, float, float]:
-    """Return the log-sum over all outcomes, and the mean and variance of the cumulative intensity.
-
-    `alpha` is in the unit of the exposures.
-    """
-    arrivals, branches = problem.arrivals, problem.branches
-    exposure, log_event = problem.segments[EXPOSURE], problem.segments[LOG_EVENT]
-    for row in range(len(arrivals)):
-        arrivals[row, TOP] = -math.inf
-        arrivals[row, MASS] = arrivals[row, MEAN] = arrivals[row, SQUARE] = 0.0
-    for branch in branches:
-        origin, last = branch[ORIGIN], branch[SYSTEM_STOP] - 1
-        weight = _birth_weight(problem, theta, origin)
-        mean = variance = 0.0
-        if origin >= 0:
-            mean = arrivals[origin, MEAN] / arrivals[origin, MASS]
-            variance = arrivals[origin, SQUARE] / arrivals[origin, MASS] - mean * mean
-        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
-        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
+@inner_kernel
+def forward(problem: Problem, system: Record, alpha: float) -> tuple[float, float, float]:
+    """A system's log-sum over all outcomes, and its cumulative intensity's mean and variance."""
+    arrivals, scores = problem.arrivals, rows_as(Scores, problem.scores)
+    for row in range(system.first_row, system.stop_row):
+        arrival, action = arrivals[row], problem.rows[row].action
+        arrival.top, arrival.mass, arrival.mean, arrival.square = -math.inf, 0.0, 0.0, 0.0
+        arrival.log_stay = problem.effects[action].log_stay if action >= 0 else 0.0
+    for branch in problem.branches[system.first_branch : system.stop_branch]:
+        weight = _birth_weight(problem, branch.origin)
+        mean, variance = (0.0, 0.0) if branch.origin < 0 else _moments(arrivals[branch.origin])
+        for row in range(branch.first_row, branch.stop_row):
             if weight == -math.inf:
                 break
-            cumulative = min(alpha * exposure[row + shift], 1e140)
-            weight += log_event[row + shift] - cumulative
+            cumulative = min(alpha * scores.exposure[row + branch.shift], MOST_EXPOSURE)
+            weight += scores.log_event[row + branch.shift] - cumulative
             mean += cumulative
-            if row == last or _is_hidden(problem, row):
-                _arrive(arrivals, row, weight, mean, variance + mean * mean)
-                weight += arrivals[row, LOG_STAY]
-
-    log_sum = total_mean = total_variance = 0.0
-    for branch in branches:
-        if branch[ORIGIN] < 0:
-            last = branch[SYSTEM_STOP] - 1
-            mean = arrivals[last, MEAN] / arrivals[last, MASS]
-            log_sum += _arrived(arrivals, last)
-            total_mean += mean
-            total_variance += arrivals[last, SQUARE] / arrivals[last, MASS] - mean * mean
-    return log_sum, total_mean, total_variance
+            if arrivals[row].gathers:
+                _arrive(arrivals[row], weight, mean, variance + mean * mean)
+                weight += arrivals[row].log_stay
+    mean, variance = _moments(arrivals[system.stop_row - 1])
+    return _arrived(arrivals[system.stop_row - 1]), mean, variance
 
 
 @kernel
-def extreme_exposures(problem: Problem, exposure: Floats) -> tuple[float, float]:
-    """The total exposure if no maintenance renews, and if all do."""
-    never = always = 0.0
-    for branch in problem.branches:
-        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
-        fresh = True
-        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
-            never += exposure[row + shift] if branch[ORIGIN] < 0 else 0.0
-            always += exposure[row + shift] if fresh else 0.0
-            fresh &= not _is_hidden(problem, row)
-            if not fresh and branch[ORIGIN] >= 0:
-                break
-    return never, always
-
-
-@kernel
-def entry_weights(
-    problem: Problem, theta: Floats, alpha: float, weights: Floats, rows: Ints
-) -> float:
-    """After `forward`, fill the weight with which each segment is entered, and its row.
+def weigh_segments(problem: Problem, alphas: Floats, entering: Floats, renewed: Floats) -> float:
+    """With an alpha for each system, fill the weight with which each segment is entered, and the
+    probability given all the data that each origin row renewed.
 
     Return the largest probability of a branch at the moment the window cuts it off.
     """
-    dropped = 0.0
-    for branch in problem.branches:
-        weight = _birth_weight(problem, theta, branch[ORIGIN])
-        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
-        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
-            weights[row + shift], rows[row + shift] = weight, row
-            weight += problem.segments[LOG_EVENT, row + shift] + problem.arrivals[row, LOG_STAY]
-            weight -= min(alpha * problem.segments[EXPOSURE, row + shift], 1e140)
-        if branch[STOP_ROW] < branch[SYSTEM_STOP]:
-            cut = math.exp(weight - _arrived(problem.arrivals, branch[STOP_ROW] - 1))
-            dropped = max(dropped, cut)
-    return dropped
-
-
-@kernel
-def backward(problem: Problem, theta: Floats, alpha: float, renewed: Floats) -> None:
-    """After `forward`, fill the probability, given all the data, that each origin row renewed."""
-    arrivals = problem.arrivals
+    arrivals, scores, dropped = problem.arrivals, rows_as(Scores, problem.scores), 0.0
+    for index in range(len(problem.systems)):
+        forward(problem, problem.systems[index], alphas[index])
     for index in range(len(problem.branches) - 1, -1, -1):
         branch = problem.branches[index]
-        origin, last = branch[ORIGIN], branch[SYSTEM_STOP] - 1
-        if origin < 0:
-            continue
-        shift = branch[FIRST_SEGMENT] - branch[FIRST_ROW]
+        birth, last = (
+            _birth_weight(problem, branch.origin),
+            problem.systems[branch.system].stop_row - 1,
+        )
         weight, future = 0.0, -math.inf
-        for row in range(branch[FIRST_ROW], branch[STOP_ROW]):
-            weight += problem.segments[LOG_EVENT, row + shift]
-            weight -= min(alpha * problem.segments[EXPOSURE, row + shift], 1e140)
+        for row in range(branch.first_row, branch.stop_row):
+            at = row + branch.shift
+            entering[at] = birth + weight
+            weight += scores.log_event[at]
+            weight -= min(alphas[branch.system] * scores.exposure[at], MOST_EXPOSURE)
             if row == last:
-                future = _log_add(future, weight)
-            elif _is_hidden(problem, row):
-                onward = _log_chance(problem, theta, row) + arrivals[row, FUTURE]
-                future = _log_add(future, weight + onward)
-                weight += arrivals[row, LOG_STAY]
-        arrivals[origin, FUTURE] = future
-        joint = _birth_weight(problem, theta, origin) + future
-        renewed[origin] = min(math.exp(joint - _arrived(arrivals, last)), 1.0)
-
-
-@inlined_kernel
-def _log_add(first: float, second: float) -> float:
-    top = max(first, second)
-    return top if top == -math.inf else top + math.log1p(math.exp(-abs(first - second)))
+                future = log_add(future, weight)
+            elif arrivals[row].gathers:
+                future = log_add(future, weight + _log_chance(problem, row) + arrivals[row].future)
+                weight += arrivals[row].log_stay
+        if branch.stop_row <= last:
+            cut = birth + weight - _arrived(arrivals[branch.stop_row - 1])
+            dropped = max(dropped, math.exp(cut))
+        if branch.origin >= 0:
+            arrivals[branch.origin].future = future
+            renewed[branch.origin] = min(math.exp(birth + future - _arrived(arrivals[last])), 1.0)
+    return dropped

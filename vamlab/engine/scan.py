@@ -1,76 +1,74 @@
 """Compiled global maximisation: scan a grid, then climb from each of its peaks.
 
-The log-likelihood is concave in the first `inner` axes, so they are maximised at each node. The
-grid spans the other axes, on which it can have several maxima.
+The first `inner` axes are maximised at each node. The grid spans the last ones, along which the
+log-likelihood can have several maxima.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from vamlab.compiled import Floats, Ints, allocating_kernel, kernel
-from vamlab.engine.climb import climb, cross_plateau, height
-from vamlab.engine.likelihood import AFRESH
-from vamlab.engine.segments import FAILURES, Problem
-from vamlab.progress import DONE, STOP
+from vamlab.compiled import Flags, Floats, Ints, Records, allocating_kernel, inlined_kernel
+from vamlab.engine.climb import AFRESH, climb, cross_plateau, height
+from vamlab.engine.numerics import copy
+from vamlab.engine.problem import Problem
 
-# Columns of the result, before the peak's z and then its theta.
-VALUE, BLOCKED, COORDINATES = range(3)
 _NOISE = 1e-4
 _OUT_OF_CONTENTION = 30.0
 
 
-@kernel
-def _is_peak(heights: Floats, counts: Ints, node: int) -> bool:
-    """Whether no neighbour is higher. Of a level run of nodes only the first counts."""
-    stride, value = 1, heights[node]
+class Climbs(NamedTuple):
+    """Where climbs ended, and whether impossible points blocked them."""
+
+    values: Floats
+    blocked: Flags
+    points: Floats
+    thetas: Floats
+
+
+@inlined_kernel
+def _peak_bound(heights: Floats, counts: Ints, node: int) -> float:
+    """How high a peak at this node could be, judging by how steeply its neighbours fall.
+
+    Minus infinity if a neighbour is higher. Of a level run of nodes only the first counts.
+    """
+    stride, value, bound = 1, heights[node], heights[node]
     for count in counts:
         place = node // stride % count
-        if place > 0 and value <= heights[node - stride] + _NOISE:
-            return False
-        if place < count - 1 and value < heights[node + stride] - _NOISE:
-            return False
+        before = heights[node - stride] if place > 0 else math.nan
+        after = heights[node + stride] if place < count - 1 else math.nan
+        if value <= before + _NOISE or value < after - _NOISE:
+            return -math.inf
+        lowest = before if before < value else value
+        bound += 2 * (value - (after if after < lowest else lowest))
         stride *= count
-    return value > -math.inf
-
-
-@kernel
-def _highest_hope(heights: Floats, counts: Ints, node: int) -> float:
-    """How high a peak at this node could be, judging by how steeply its neighbours fall."""
-    stride, hope = 1, heights[node]
-    for count in counts:
-        place, lowest = node // stride % count, heights[node]
-        for side in (-1, 1):
-            if 0 <= place + side < count:
-                lowest = min(lowest, heights[node + side * stride])
-        hope += 2 * (heights[node] - lowest)
-        stride *= count
-    return hope
+    return bound
 
 
 @allocating_kernel
 def scan(
     problem: Problem,
-    axes: Floats,
+    axes: Records,
     theta: Floats,
     start: Floats,
     inner: int,
     nodes: Floats,
     counts: Ints,
-    most_peaks: int,
-    control: Floats,
-) -> Floats:
-    """Return a row per peak climbed. The last len(counts) axes take their values from `nodes`."""
+    tolerance: float,
+    found: Climbs,
+    control: Records,
+) -> int:
+    """Fill `found` and return how many peaks were climbed. The last axes run over `nodes`."""
     size, first_outer, total = len(start), len(start) - len(counts), 1
     for count in counts:
         total *= count
     points, heights = np.empty((total, size)), np.empty(total)
-    found = np.empty((most_peaks, COORDINATES + size + len(theta)))
     # Newton's last step is predicted, not taken; the more failures, the better the prediction.
-    best, rough = 0, 3e-3 + 3e-4 * problem.scalars[FAILURES]
+    best, rough = 0, 3e-3 + 3e-4 * problem.scales[0].count
     for node in range(total):
-        if control[STOP]:
-            return found[:0]
+        if control[0].stop:
+            return 0
         stride, neighbour = 1, -1
         for axis in range(len(counts)):
             place = node // stride % counts[axis]
@@ -80,31 +78,29 @@ def scan(
             stride *= counts[axis]
         for axis in range(first_outer):
             points[node, axis] = start[axis] if neighbour < 0 else points[neighbour, axis]
-        heights[node] = climb(problem, axes, theta, points[node], inner, rough)[0]
+        heights[node] = (
+            climb(problem, axes, theta, points[node], inner, rough)[0] if total > 1 else 0.0
+        )
         best = node if heights[node] > heights[best] else best
-        control[DONE] = 0.7 * node / total
+        control[0].done = 0.7 * node / total
 
     waiting = np.empty(total, np.bool_)
     for node in range(total):
-        waiting[node] = _is_peak(heights, counts, node)
-        waiting[node] &= _highest_hope(heights, counts, node) > heights[best] - _OUT_OF_CONTENTION
-    climbed = 0
-    while climbed < most_peaks and best >= 0 and heights[best] > -math.inf and not control[STOP]:
-        z, waiting[best], blocked = points[best], False, False
+        waiting[node] = _peak_bound(heights, counts, node) > heights[best] - _OUT_OF_CONTENTION
+    for climbed in range(len(found.values)):
+        if best < 0 or heights[best] == -math.inf or control[0].stop:
+            return climbed
+        z, waiting[best] = points[best], False
         for _ in range(20):
-            blocked = climb(problem, axes, theta, z, size, 1e-10)[1]
-            if not cross_plateau(problem, axes, theta, z):
+            value, found.blocked[climbed] = climb(problem, axes, theta, z, size, tolerance)
+            if value == -math.inf or not cross_plateau(problem, axes, theta, z):
                 break
-        found[climbed, VALUE] = height(problem, axes, theta, z, AFRESH)
-        found[climbed, BLOCKED] = blocked
-        for axis in range(size):
-            found[climbed, COORDINATES + axis] = z[axis]
-        for index in range(len(theta)):
-            found[climbed, COORDINATES + size + index] = theta[index]
-        climbed += 1
-        control[DONE] = 1 - 0.3 / (climbed + 1)
+        found.values[climbed] = height(problem, axes, theta, z, AFRESH)
+        copy(z, found.points[climbed])
+        copy(theta, found.thetas[climbed])
+        control[0].done = 1 - 0.3 / (climbed + 2)
         best = -1
         for node in range(total):
             if waiting[node] and (best < 0 or heights[node] > heights[best]):
                 best = node
-    return found[:climbed]
+    return len(found.values)

@@ -1,80 +1,182 @@
-"""Looking ahead from a system's state, while no event occurs and the covariates hold.
+"""A system's state: what a maintenance does to it, and what lies ahead while none occurs.
 
-`linear` is gamma . x. The ARI offset in the state is in units of intensity, alpha included.
+A state is an array: age, speed, intensity offset, a counter per action, then what is left of each
+recent gap between maintenances, newest first. The last cell pools the older gaps. `linear` is
+gamma . x.
 """
 
 import math
+from typing import NamedTuple
 
-from vamlab.compiled import Floats, Ints, kernel
-from vamlab.model import baselines, effects
-from vamlab.model.baselines import BETA, LOG_ALPHA, SHIFT
-from vamlab.model.effects import AGE, LOG_SPEED, OFFSET, ON_INTENSITY, SPEED
+from vamlab.compiled import Floats, Record, Records, inlined_kernel, kernel, record
+from vamlab.engine import hazards, numerics
+from vamlab.engine.hazards import Formulas
+from vamlab.model.codes import ACTION_SLOTS, FIRST_ACTION, LOG_ALPHA, RATIO, RHO, P, Pace
+
+AGE, SPEED, LOG_SPEED, OFFSET, COUNTERS = range(5)
+# An action's `Effect`, and what `load_effects` works out from its parameters.
+EFFECT = record(
+    floats="kept ratio log_ratio chance log_chance log_stay",
+    whole="memory pace",
+    flags="renews hidden on_intensity",
+)
+# These keep ages finite when each maintenance multiplies the speed or the age.
+_LOG_SPEED_LIMIT, _OLDEST = 340.0, 1e250
+
+
+class Process(NamedTuple):
+    """A model with values for its parameters. An ARI offset is then in units of intensity."""
+
+    baseline: Formulas
+    theta: Floats
+    effects: Records
 
 
 @kernel
-def intensity_after(
-    family: int, theta: Floats, state: Floats, linear: float, duration: float
-) -> float:
+def load_effects(effects: Records, theta: Floats) -> None:
+    """Bring the effects up to date with theta."""
+    for action in range(len(effects)):
+        effect, first = effects[action], FIRST_ACTION + ACTION_SLOTS * action
+        effect.kept, effect.ratio = 1 - theta[first + RHO], theta[first + RATIO]
+        effect.log_ratio, effect.chance = math.log(effect.ratio), theta[first + P]
+        effect.log_chance, effect.log_stay = math.log(effect.chance), math.log1p(-effect.chance)
+
+
+@inlined_kernel
+def pace_exponent(pace: int, count: float) -> float:
+    """b(k): after k maintenances the speed is ratio ** -b(k)."""
+    if pace == Pace.GEOMETRIC:
+        return count
+    return math.sqrt(count) if pace == Pace.SQUARE_ROOT else math.log1p(count)
+
+
+@inlined_kernel
+def renew(state: Floats) -> None:
+    """Make the system new."""
+    for cell in range(len(state)):
+        state[cell] = 0.0
+    state[SPEED] = 1.0
+
+
+@inlined_kernel
+def grow_older(state: Floats, effects: Records, duration: float) -> None:
+    """Let `duration` pass without maintenance."""
+    gained = state[SPEED] * duration
+    state[AGE] += gained
+    state[COUNTERS + len(effects)] += gained
+
+
+@inlined_kernel
+def _change_pace(state: Floats, effect: Record, counter: int) -> None:
+    count, steps = state[counter], 1.0
+    if effect.pace != Pace.GEOMETRIC:
+        state[counter] = count + 1
+        steps = pace_exponent(effect.pace, count + 1) - pace_exponent(effect.pace, count)
+    log_speed = state[LOG_SPEED] - steps * effect.log_ratio
+    if steps == 1 and abs(log_speed) < _LOG_SPEED_LIMIT:
+        state[LOG_SPEED], state[SPEED] = log_speed, state[SPEED] / effect.ratio
+    else:
+        state[LOG_SPEED] = numerics.clip(log_speed, -_LOG_SPEED_LIMIT, _LOG_SPEED_LIMIT)
+        state[SPEED] = math.exp(state[LOG_SPEED])
+
+
+@inlined_kernel
+def maintain(state: Floats, effects: Records, action: int, hazard: float) -> None:
+    """Apply an action; a BP action is applied as the outcome that does not renew.
+
+    `hazard` is the baseline's value at the present age. Only models that lower the intensity
+    read it: their gaps hold intensity in place of age.
+    """
+    effect = effects[action]
+    if effect.renews:
+        renew(state)
+        return
+    newest, oldest = COUNTERS + len(effects), len(state) - 1
+    gap = state[newest]
+    if effect.on_intensity:
+        gap = hazard - state[OFFSET]
+        for cell in range(newest + 1, oldest + 1):
+            gap -= state[cell]
+
+    # Each gap in reach shrinks and moves one cell down, where the last cell takes in the oldest.
+    kept, reach, left = effect.kept, newest + effect.memory, 0.0
+    gap *= kept if newest < reach else 1.0
+    for cell in range(newest + 1, oldest):
+        left += gap
+        state[cell], gap = gap, state[cell] * (kept if cell < reach else 1.0)
+    pooled = min(state[oldest] * (kept if oldest < reach else 1.0) + gap, _OLDEST)
+    state[newest], state[oldest] = 0.0, pooled
+    if effect.on_intensity:
+        state[OFFSET] = hazard - left - pooled
+    else:
+        state[AGE] = left + pooled
+    if effect.pace:
+        _change_pace(state, effect, COUNTERS + action)
+
+
+@kernel
+def apply_action(process: Process, state: Floats, action: int) -> None:
+    """`maintain`, for a process."""
+    hazard = 0.0
+    if process.effects[action].on_intensity:
+        log_hazard = hazards.log_hazard(process.baseline, process.theta, state[AGE])
+        hazard = math.exp(process.theta[LOG_ALPHA] + log_hazard)
+    # At age 0 the hazard can be infinite, and there is nothing to take off.
+    maintain(state, process.effects, action, hazard if hazard < math.inf else 0.0)
+
+
+@kernel
+def intensity_after(process: Process, state: Floats, linear: float, duration: float) -> float:
     """The intensity `duration` from now."""
     age = state[AGE] + state[SPEED] * duration
-    log_factor = theta[LOG_ALPHA] + linear + state[LOG_SPEED]
-    rate = baselines.hazard(family, theta[BETA], theta[SHIFT], log_factor, age)
+    log_factor = process.theta[LOG_ALPHA] + linear + state[LOG_SPEED]
+    rate = math.exp(log_factor + hazards.log_hazard(process.baseline, process.theta, age))
     return rate - state[OFFSET] * math.exp(linear) if state[OFFSET] else rate
 
 
 @kernel
-def exposure_over(
-    family: int, theta: Floats, state: Floats, linear: float, duration: float
-) -> float:
+def exposure_over(process: Process, state: Floats, linear: float, duration: float) -> float:
     """The integral of the intensity over the next `duration`."""
-    gained, log_factor = state[SPEED] * duration, theta[LOG_ALPHA] + linear
-    amount = baselines.integral(family, theta[BETA], theta[SHIFT], log_factor, state[AGE], gained)
+    gained, log_factor = state[SPEED] * duration, process.theta[LOG_ALPHA] + linear
+    amount = hazards.integral(process.baseline, process.theta, log_factor, state[AGE], gained)
     return amount - state[OFFSET] * math.exp(linear) * duration if state[OFFSET] else amount
 
 
 @kernel
-def time_to_exposure(
-    family: int, theta: Floats, state: Floats, linear: float, amount: float
-) -> float:
+def time_to_exposure(process: Process, state: Floats, linear: float, amount: float) -> float:
     """How long until `exposure_over` reaches `amount`; infinite if it never does."""
-    log_factor = theta[LOG_ALPHA] + linear
-    gained = baselines.age_gained(family, theta[BETA], theta[SHIFT], log_factor, state[AGE], amount)
-    guess = gained / state[SPEED]
-    if not state[OFFSET]:
-        return guess
-    # With an offset there is no closed form: Newton's method, inside a bracket.
-    low, high, guess = 0.0, math.inf, guess if guess < math.inf else state[AGE]
+    log_factor = process.theta[LOG_ALPHA] + linear
+    gained = hazards.age_gained(process.baseline, process.theta, log_factor, state[AGE], amount)
+    wait = gained / state[SPEED]
+    if not (state[OFFSET] or math.isnan(wait)):
+        return wait
+    low, high = 0.0, math.inf
+    wait = wait if wait < math.inf else state[AGE] if state[AGE] else 1.0
     for _ in range(400):
-        rate = intensity_after(family, theta, state, linear, guess)
-        excess = exposure_over(family, theta, state, linear, guess) - amount
-        if abs(excess) < 1e-11 * amount and rate >= 0:
-            return guess
-        low, high = (guess, high) if excess < 0 <= rate else (low, guess)
+        rate = intensity_after(process, state, linear, wait)
+        reached = exposure_over(process, state, linear, wait)
+        if abs(reached - amount) < 1e-11 * amount and rate >= 0:
+            return wait
+        # Newton's step between the logarithms, which is exact for a power of the wait.
+        target = wait * min((amount / reached) ** (reached / (rate * wait)), 16.0)
+        low, high, wait = numerics.newton_step(
+            low, high, wait, target, reached < amount and rate >= 0
+        )
         if high - low < 1e-14 * (high + state[AGE]):
-            return guess if abs(excess) < 1e-6 else math.inf
-        guess = min(guess - excess / rate, 4 * guess)
-        if not low < guess < high:
-            guess = (low + high) / 2 if high < math.inf else 4 * low
+            return wait if abs(reached - amount) < 1e-6 else math.inf
     return math.inf
 
 
 @kernel
-def time_to_intensity(
-    family: int, theta: Floats, state: Floats, linear: float, level: float
-) -> float:
-    """How long until the intensity reaches `level`; 0 if it has, infinite if it never does."""
-    log_factor = theta[LOG_ALPHA] + linear + state[LOG_SPEED]
+def time_to_intensity(process: Process, state: Floats, linear: float, level: float) -> float:
+    """How long until a rising intensity reaches `level`; 0 if it has, infinite if it never does."""
+    baseline, start = process.baseline, state[AGE]
+    log_factor = process.theta[LOG_ALPHA] + linear + state[LOG_SPEED]
     needed = level + state[OFFSET] * math.exp(linear) if state[OFFSET] else level
-    age = baselines.age_at_hazard(family, theta[BETA], theta[SHIFT], log_factor, needed)
-    if not age < math.inf:
-        return 0.0 if intensity_after(family, theta, state, linear, 0.0) >= level else math.inf
-    return max(age - state[AGE], 0.0) / state[SPEED]
-
-
-@kernel
-def apply_action(family: int, rules: Ints, theta: Floats, state: Floats, action: int) -> None:
-    """Maintain now. A BP action is applied as the outcome that does not renew."""
-    hazard = 0.0
-    if rules[action, ON_INTENSITY]:
-        hazard = baselines.hazard(family, theta[BETA], theta[SHIFT], theta[LOG_ALPHA], state[AGE])
-    effects.maintain(state, rules, theta, action, hazard)
+    if not (start or baseline.clock):
+        start = time_to_exposure(process, state, linear, 1e-5) * state[SPEED]
+    age = hazards.age_at_hazard(baseline, process.theta, math.log(needed) - log_factor, start)
+    if age < math.inf:
+        return max(age - state[AGE], 0.0) / state[SPEED]
+    above = baseline.clock and intensity_after(process, state, linear, 0.0) >= level
+    return 0.0 if above else math.inf

@@ -7,10 +7,10 @@ import numpy as np
 
 from vamlab.compiled import Flags, Floats, Ints
 from vamlab.data.events import CM, INSPECTION, PM, Events
+from vamlab.model.codes import FIRST_PM, NO_ACTION, REPAIR
 from vamlab.model.layout import Layout
 
-NO_ACTION = -1
-FAILURE = 0
+_NONE = np.zeros(0)
 
 
 class Timeline(NamedTuple):
@@ -24,21 +24,49 @@ class Timeline(NamedTuple):
     observed: Flags
     covariates: Floats  # their values over the stretch
     position: Ints  # the row of each event, then of each probe
-    # When PM is random: is the row a PM, is it exposed to the PM risk, time to the next inspection.
-    pm_terms: Floats = np.zeros((3, 0))
+    # The rest is for random PM.
+    is_pm: Flags = _NONE
+    pm_observed: Flags = _NONE
+    horizon: Floats = _NONE  # at an inspection, the time to the next
+    twin: int = 0  # with separate effects, how much further on a row's twin for the PM risk is
+
+
+class Ties(NamedTuple):
+    """The events that can fall at virtual age 0, and the age at which to read their hazard."""
+
+    tied: Flags
+    least_age: float
+
+
+def find_ties(layout: Layout, line: Timeline) -> Ties | None:
+    """Rounded dates leave some events no time since the system was new or last maintained.
+
+    They count as half as young as the youngest other failure, so that no such row decides a fit.
+    """
+    at_risk = line.failed | line.is_pm if layout.model.pm_risk else line.failed
+    if line.duration[at_risk].all():
+        return None
+    resets = np.roll(np.array([it.acts for it in layout.effects] + [False])[line.action], 1)
+    resets[line.offsets[:-1]] = True
+    first = np.maximum.accumulate(np.where(resets, np.arange(len(resets)), 0))
+    since = line.time - (line.time - line.duration)[first]
+    waits = since[line.failed & (since > 0)]
+    least = (waits if len(waits) else line.duration[line.duration > 0]).min(initial=np.inf)
+    tied = at_risk & (since == 0)
+    return Ties(tied, least / 2 if least < np.inf else 1.0) if tied.any() else None
 
 
 def actions_of(layout: Layout, events: Events) -> Ints:
     """Return the action of each event."""
     rows, pm = events.rows, layout.model.pm
-    action = np.where(rows.type == CM, FAILURE, NO_ACTION)
+    action = np.where(rows.type == CM, REPAIR, NO_ACTION)
     if events.n_pms:
         is_pm = rows.type == PM
         if isinstance(pm, Mapping):
             by_kind = [layout.actions.index(kind) if kind in pm else 0 for kind in events.kinds]
             action[is_pm] = np.array(by_kind)[rows.kind[is_pm]]
         else:
-            action[is_pm] = 1
+            action[is_pm] = FIRST_PM
     return action
 
 
@@ -73,32 +101,35 @@ def build_timeline(layout: Layout, events: Events, probes: Floats | None = None)
     covariates = np.ascontiguousarray(table.at(names, system, looked_up))
     observed = events.is_recorded(system, time)
     line = Timeline(
-        offsets, np.array(time), duration, action, action == FAILURE, observed, covariates, position
+        offsets, np.array(time), duration, action, action == REPAIR, observed, covariates, position
     )
-    return _with_random_pm(layout, events, line) if layout.variant else line
+    return _with_random_pm(layout, events, line) if layout.timing else line
 
 
 def _with_random_pm(layout: Layout, events: Events, line: Timeline) -> Timeline:
     size, rows = len(line.time), events.rows
-    terms = np.array([line.action > FAILURE, np.ones(size), np.zeros(size)])
+    is_pm, horizon, never = line.action > REPAIR, np.zeros(size), np.zeros(size, bool)
     if layout.model.inspections:
         planned = np.flatnonzero(np.isin(rows.type, (PM, INSPECTION)))
         system, time = rows.system[planned], rows.time[planned]
         since = np.where(np.diff(system, prepend=-1), time, np.diff(time, prepend=0))
         # The inspection after a system's last one is taken to be as far off as the one before.
         until = np.where(np.diff(system, append=-1), since, np.roll(since, -1))
-        terms[2, line.position[planned]] = np.maximum(until, 1e-9 * line.time.max())
+        horizon[line.position[planned]] = np.maximum(until, 1e-9 * line.time.max())
     if not layout.model.separate_effects:
-        return line._replace(pm_terms=terms)
+        return line._replace(is_pm=is_pm, pm_observed=~never, horizon=horizon)
     # The two risks are then independent, so each system appears again for its PM risk alone.
     return Timeline(
         np.append(line.offsets, size + line.offsets[1:]),
         np.tile(line.time, 2),
         np.tile(line.duration, 2),
         np.append(line.action, np.where(line.action >= 0, line.action + 2, NO_ACTION)),
-        np.append(line.failed, np.zeros(size, bool)),
-        np.append(line.observed, np.zeros(size, bool)),
+        np.append(line.failed, never),
+        np.append(line.observed, never),
         np.vstack([line.covariates] * 2),
         line.position,
-        np.hstack([np.zeros(terms.shape), terms]),
+        np.append(never, is_pm),
+        np.append(never, ~never),
+        np.tile(horizon, 2),
+        size,
     )

@@ -21,11 +21,11 @@ _MOST_ROUNDS = 12
 
 
 class ConfidenceSet:
-    """Follows the ridge of the likelihood along an axis. Positions are in the axis's coordinate."""
+    """Follows the profile likelihood along an axis. Positions are in the axis's coordinate."""
 
     def __init__(self, fit: Fit, axis: Axis, critical: float) -> None:
         self._fit, self._axis, self._critical = fit, axis, critical
-        self._engine, self._top = fit.engine(), fit.peaks[0].value
+        self._best_at, self._top = fit.refitter([axis.name]), fit.peaks[0].value
         self._seeds = fit.contenders
         self._margins: dict[float, float] = {}
         self._inside: dict[float, Peak] = {}
@@ -35,8 +35,7 @@ class ConfidenceSet:
         return self._critical - math.sqrt(2 * min(max(self._top - peak.value, 0), 1e4))
 
     def _refit(self, z: float, starts: list[Peak]) -> Peak:
-        values = {self._axis.name: float(self._axis.value(np.array(z)))}
-        peak = self._fit.best_with(values, starts, self._engine)
+        peak = self._best_at([float(self._axis.value(np.array(z)))], starts)
         self._margins[z] = self._margin_of(peak)
         if self._margins[z] > 0:
             self._inside[z] = peak
@@ -52,7 +51,7 @@ class ConfidenceSet:
         return self._margins[z]
 
     def _is_inside_after_all(self, z: float) -> bool:
-        """Check a point just beyond an end, where a climb may have come down on a lower ridge."""
+        """Check a point just beyond an end, where a climb may have come down on a lower peak."""
         if self._margin(z) <= _NOISE and not self._fit.is_smooth:
             peak = self._refit(z, [])
             if self._margins[z] > _NOISE:

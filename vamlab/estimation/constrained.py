@@ -1,7 +1,7 @@
-"""Maxima that touch the wall beyond which ARI makes the intensity negative.
+"""Maxima on the limit beyond which ARI makes the intensity negative.
 
-Newton's method stops at that wall. Here the likelihood is carried on past it, and the wall becomes
-a constraint for each segment that comes near it.
+Newton's method stops at that limit. Here the likelihood is carried on past it, and the limit
+becomes a constraint for each segment that comes near it.
 """
 
 from collections.abc import Callable
@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from vamlab.compiled import Floats, Ints
-from vamlab.engine.climb import CURVE, HIGH, LOW, STRAIGHT, height
-from vamlab.engine.likelihood import AFRESH
-from vamlab.engine.segments import PAST_THE_WALL, SHARE_LEFT, Problem
+from vamlab.compiled import Floats, Ints, Records
+from vamlab.engine.climb import AFRESH, height
+from vamlab.engine.problem import Lowered, Problem
+from vamlab.model.codes import Curve
 
 _WATCHED_SEGMENTS = 8
 _MARGIN = 1e-7
@@ -24,10 +24,10 @@ _REACH = 1.0
 Survey = Callable[[tuple[float, ...]], tuple[float, Floats]]
 
 
-def _box(axes: Floats, z: Floats, reach: float) -> Floats:
-    """The wall jumps at p = 0 and 1, where outcomes become impossible, so no step crosses them."""
-    box = np.clip(z[:, None] + [-reach, reach], axes[:, [LOW]], axes[:, [HIGH]])
-    for index in np.flatnonzero(axes[:, CURVE] == STRAIGHT):
+def _box(axes: Records, z: Floats, reach: float) -> Floats:
+    """The limit jumps at p = 0 and 1, where outcomes become impossible, so no step crosses them."""
+    box = np.clip(z[:, None] + [-reach, reach], axes["low"][:, None], axes["high"][:, None])
+    for index in np.flatnonzero(axes["curve"] == Curve.STRAIGHT):
         box[index] = z[index] if z[index] in (0, 1) else box[index].clip(_EDGE, 1 - _EDGE)
     return box
 
@@ -56,23 +56,24 @@ def _step(survey: Survey, z: Floats, box: Floats, watched: Ints) -> Floats:
     ).x
 
 
-def slide_along_wall(problem: Problem, axes: Floats, theta: Floats, z: Floats) -> Floats:
-    """Return the maximum nearest to z, which is a possible point next to the wall."""
+def climb_along_limit(
+    problem: Problem, axes: Records, theta: Floats, z: Floats
+) -> tuple[float, Floats, Floats]:
+    """From z, a possible point next to the limit, find the nearest maximum: height, z, theta."""
 
     @cache
     def survey(at: tuple[float, ...]) -> tuple[float, Floats]:
-        problem.scalars[PAST_THE_WALL] = True
         value = height(problem, axes, theta, np.array(at), AFRESH)
-        problem.scalars[PAST_THE_WALL] = False
-        return value, np.nan_to_num(problem.extra[SHARE_LEFT], nan=-1).clip(-1e3, 1e3)
+        return value, np.nan_to_num(Lowered(*problem.extra).share, nan=-1).clip(-1e3, 1e3)
 
     def tightest(at: Floats) -> Ints:
         return survey(tuple(at))[1].argsort()[:_WATCHED_SEGMENTS]
 
+    problem.status["beyond_limit"], problem.computed_for[:] = True, np.nan
     watched, reach = tightest(z), _REACH
     for _ in range(_ROUNDS):
         trial = _step(survey, z, _box(axes, z, reach), watched)
-        trial = np.where(axes[:, CURVE] == STRAIGHT, _snapped(trial), trial)
+        trial = np.where(axes["curve"] == Curve.STRAIGHT, _snapped(trial), trial)
         (value, shares), before = survey(tuple(trial)), survey(tuple(z))[0]
         if shares.min() < 0 or not value > before - 1e-7:
             watched, reach = np.union1d(watched, tightest(trial)), reach / 3
@@ -81,4 +82,5 @@ def slide_along_wall(problem: Problem, axes: Floats, theta: Floats, z: Floats) -
             break
         z, reach = trial, 2 * reach
         survey.cache_clear()
-    return z
+    problem.status["beyond_limit"] = False
+    return height(problem, axes, theta, z, AFRESH), z, theta

@@ -7,7 +7,8 @@ import pandas as pd
 
 from vamlab.compiled import Flags, Floats
 from vamlab.data.events import CM, PM, Events
-from vamlab.engine.engine import Engine, Path
+from vamlab.engine.engine import Engine
+from vamlab.engine.paths import Path, path
 from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.estimation.fitting import Fit, require_fit
 
@@ -28,7 +29,7 @@ def efficiencies(fit: Fit) -> pd.DataFrame:
     table = events.frame_of(events.rows.take(hidden))
     table.insert(3, "probability", probability[hidden])
     if fit.model.separate_effects:
-        table["probability_pm_risk"] = renewed[engine.timeline.position + engine.pm_risk_offset][
+        table["probability_pm_risk"] = renewed[engine.timeline.position + engine.timeline.twin][
             hidden
         ]
     return table
@@ -55,19 +56,16 @@ class Tracer:
         engine, layout = self.engine, self.engine.layout
         known = require_choice("renewals", renewals, RENEWALS) != "unknown" or outcomes is not None
         if known and layout.hidden:
-            chance = (
-                engine.renewal_probabilities(theta)
-                if renewals == "likely"
-                else engine.renewal_chances(theta)
-            )
-            renewed = (chance > 0.5) | (renewals == "all")
+            renewed = np.ones(len(engine.hidden), bool)
+            if renewals == "likely":
+                renewed = engine.renewal_probabilities(theta) > 0.5
             if outcomes is not None:
-                renewed[~np.isnan(chance)] = outcomes
+                renewed[engine.hidden] = outcomes
             outcome = np.where(renewed, layout.as_new, layout.as_old)
-            action = np.where(np.isnan(chance), engine.timeline.action, outcome)
+            action = np.where(engine.hidden, outcome, engine.timeline.action)
             engine = Engine(layout, engine.timeline._replace(action=action))
-        path = engine.path(theta)
-        return Path(*(it[self._probes] for it in path._replace(exposure=path.exposure.cumsum())))
+        found = path(engine, theta)
+        return Path(*(it[self._probes] for it in found._replace(exposure=found.exposure.cumsum())))
 
 
 def pm_intensity(fit: Fit, times: Any, *, system: object = None) -> Floats:
@@ -115,8 +113,8 @@ def reductions(fit: Fit, *, system: object = None) -> pd.DataFrame:
 
 def trace_reductions(tracer: Tracer, theta: Floats) -> pd.DataFrame:
     """`reductions`, from a tracer whose two rows of times are just before and after each one."""
-    path, rows = tracer.trace(theta), tracer.events.rows
-    before, after = path.intensity if tracer.engine.layout.on_intensity else path.age
+    traced, rows = tracer.trace(theta), tracer.events.rows
+    before, after = traced.intensity if tracer.engine.layout.on_intensity else traced.age
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.nan_to_num(1 - after / before, nan=0, posinf=0, neginf=0).round(10)
     table = tracer.events.frame_of(rows.take(np.isin(rows.type, (CM, PM))))
@@ -130,7 +128,7 @@ def cumulative_exposure(engine: Engine, theta: Floats) -> tuple[Floats, Floats]:
     opens[1:] = line.failed[:-1]
     opens[line.offsets[:-1]] = True
     starts = np.flatnonzero(opens)
-    sums = np.add.reduceat(engine.path(theta).exposure, starts)
+    sums = np.add.reduceat(path(engine, theta).exposure, starts)
     complete = line.failed[np.append(starts[1:], len(opens)) - 1]
     return sums[complete], sums[~complete]
 

@@ -8,15 +8,34 @@ import math
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.engine import segments
+from vamlab.engine.engine import Engine
+from vamlab.engine.problem import Scores
+from vamlab.engine.segments import refresh
 from vamlab.errors import ModelError
 from vamlab.estimation.search import Peak, Search
-from vamlab.model.baselines import LOG_ALPHA
-from vamlab.model.layout import role
+from vamlab.model.codes import LOG_ALPHA
+from vamlab.model.parameters import ANY, P
 from vamlab.progress import task
 
 _MOST_STEPS = 3000
 _STARTING_BETAS, _STARTING_PS = (0.6, 1.7, 4.0), (0.15, 0.85)
+
+
+def _segment_probabilities(engine: Engine, theta: Floats) -> tuple[Floats, Floats]:
+    """Given all the data: each segment's probability of being the true one, and each row's of
+    having renewed."""
+    engine.settle(theta)
+    weights, chances, offsets = engine.weights(), engine.renewal_chances(), engine.timeline.offsets
+    arrivals, branches = engine.problem.arrivals, engine.problem.branches
+    ends = arrivals[np.repeat(offsets[1:] - 1, np.diff(offsets))]
+    with np.errstate(divide="ignore"):
+        onward = np.where(chances > 0, np.log(chances) + arrivals["future"], -np.inf)
+    onward[offsets[1:] - 1] = 0
+    onward -= ends["top"] + np.log(ends["mass"])
+    # A segment is the true one if its branch is the true one until that row or a later one.
+    later = np.append(np.exp(weights.leaving + onward[engine.rows])[::-1].cumsum()[::-1], 0)
+    starts = np.append(branches["first_row"] + branches["shift"], engine.size)
+    return (later[:-1] - np.repeat(later[starts[1:]], np.diff(starts))).clip(0), weights.renewed
 
 
 class _Steps:
@@ -24,33 +43,33 @@ class _Steps:
 
     def __init__(self, search: Search) -> None:
         self.search, self.engine = search, search.engine
-        self.chances = [axis for axis in search.plan.axes if role(axis.name) == "p"]
-        self.others = [axis for axis in search.plan.axes if role(axis.name) != "p"]
+        self.chances = [axis for axis in search.grid.axes if axis.kind is P]
+        self.others = [axis for axis in search.grid.axes if axis.kind is not P]
 
     def _expected(self, z: Floats, theta: Floats, weights: Floats) -> float:
         """Write z and its best alpha into theta; return the expected complete log-likelihood."""
         problem = self.engine.problem
         for axis, at in zip(self.others, z):
             theta[axis.slot] = axis.value(at)
-        segments.refresh(problem, theta)
-        failures = problem.scalars[segments.FAILURES]
-        exposure = weights @ problem.segments[segments.EXPOSURE]
-        if not (problem.scalars[segments.FEASIBLE] and exposure > 0):
+        refresh(problem, theta)
+        scores, failures = Scores(*problem.scores), problem.scales["count"][0]
+        if not (self.engine.is_feasible and (exposure := weights @ scores.exposure) > 0):
             return -1e100
-        log_exposure = math.log(exposure) + problem.scalars[segments.LOG_UNIT]
-        low, high = self.search.scale_ranges[:2]
+        log_exposure = math.log(exposure) + problem.scales["log_unit"][0]
+        is_free = "alpha" in self.search.free
+        low, high = self.search.ranges.get("alpha", ANY) if is_free else [theta[LOG_ALPHA]] * 2
         theta[LOG_ALPHA] = log_alpha = min(max(math.log(failures) - log_exposure, low), high)
-        events = weights @ problem.segments[segments.LOG_EVENT].clip(-1e6)
+        events = weights @ scores.log_event.clip(-1e6)
         return float(failures * log_alpha + events - math.exp(min(log_alpha + log_exposure, 200)))
 
     def __call__(self, theta: Floats) -> None:
         from scipy.optimize import minimize  # slow to import
 
-        weights, renewed = self.engine.branch_probabilities(theta)
+        weights, renewed = _segment_probabilities(self.engine, theta)
         layout, action = self.engine.layout, self.engine.timeline.action
         for axis in self.chances:
             theta[axis.slot] = np.clip(
-                renewed[action == layout.action_of(axis.name)].mean(), axis.low, axis.high
+                renewed[action == layout.parameters[axis.name].action].mean(), axis.low, axis.high
             )
         z = np.array([axis.coordinate(theta[axis.slot]) for axis in self.others])
         if self.others:
@@ -89,10 +108,12 @@ class _Steps:
 def em_peaks(search: Search) -> list[Peak]:
     """Return the distinct points at which EM stops from a few starts, highest first."""
     layout = search.engine.layout
-    if not layout.hidden or layout.variant or search.unbounded:
+    if not layout.hidden or layout.timing:
         raise ModelError(
-            "EM is for BP effects with planned PM, on data without two failures at one time. Leave "
-            "method= out."
+            "EM is for BP effects with planned PM.",
+            "em_not_defined",
+            "Leave method= out.",
+            ["method"],
         )
     steps, found = _Steps(search), []
     starts = list(itertools.product(_STARTING_BETAS, _STARTING_PS))
@@ -101,11 +122,11 @@ def em_peaks(search: Search) -> list[Peak]:
             report(index / len(starts))
             theta = search.theta.copy()
             theta[LOG_ALPHA] = np.nan if "alpha" in search.free else theta[LOG_ALPHA]
-            for axis in search.plan.axes:
+            for axis in search.grid.axes:
                 z = axis.start
                 if axis.name == "beta":
-                    z = math.log(beta) if layout.is_shape("beta") else beta - 1
-                theta[axis.slot] = axis.value(np.array(p if role(axis.name) == "p" else z))
+                    z = math.log(beta) if axis.kind.positive else beta - 1
+                theta[axis.slot] = axis.value(np.array(p if axis.kind is P else z))
             found.append(steps.climb(theta))
     peaks: list[Peak] = []
     for peak in sorted(found, key=lambda peak: -peak.value):

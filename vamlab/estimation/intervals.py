@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -13,15 +12,16 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
-from vamlab.engine.climb import HYPERBOLIC, STRAIGHT
+from vamlab.engine.climb import AFRESH, differentiate, height
+from vamlab.engine.engine import Engine
 from vamlab.engine.streams import Seed
 from vamlab.errors import require_choice, require_probability
-from vamlab.estimation.axes import Axis, Range, axis_for
+from vamlab.estimation.axes import Axis
 from vamlab.estimation.confidence_sets import ConfidenceSet
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.resampling import bootstrap, percentiles
-from vamlab.model.baselines import LOG_ALPHA
-from vamlab.model.layout import role
+from vamlab.model.codes import LOG_ALPHA
+from vamlab.model.parameters import Range
 from vamlab.progress import task
 
 METHODS = ("profile", "wald", "bootstrap")
@@ -48,24 +48,21 @@ def critical_value(level: float) -> float:
 
 
 def _axis(fit: Fit, name: str) -> Axis:
-    asked = fit.constraints.ranges.get(name)
-    if role(name) != "alpha":
-        return axis_for(fit.engine(), name, asked)
-    slot = fit.layout.slots[name]
-    low, high = np.clip(asked or (-np.inf, np.inf), *(fit.theta[slot] + np.array([-3e3, 3e3])))
+    parameter, asked = fit.layout.parameters[name], fit.constraints.ranges.get(name)
+    if not parameter.kind.is_scale:
+        return fit.axis(name, fit.engine())
+    reach = fit.theta[parameter.slot] + np.array([-3e3, 3e3])
+    low, high = np.clip(asked or (-np.inf, np.inf), *reach)
     limits = tuple(end for end in (low, high) if end not in (asked or ()))
-    return Axis(slot, STRAIGHT, 0.0, 1.0, low, high, low, high, name, 0.0, (), limits)
+    return Axis(name, parameter.kind, parameter.slot, low, high, low, high, limits=limits)
 
 
 def _shown(fit: Fit, axis: Axis, z: float) -> float:
     """The parameter at z. A limit of the search stands for the open end of its range."""
     value = float(axis.value(np.array(z)))
     if value in axis.limits:
-        positive = axis.curve != STRAIGHT and role(axis.name) != "gamma" and min(axis.limits) > 0
-        value = (
-            math.inf if value == max(axis.at_low, axis.at_high) else 0.0 if positive else -math.inf
-        )
-    return math.exp(min(value, 709.7)) if role(axis.name) == "alpha" and value < math.inf else value
+        return axis.kind.allowed[value == max(axis.at_low, axis.at_high)]
+    return fit.layout.parameters[axis.name].shown(value)
 
 
 def _is_on_edge(fit: Fit, axis: Axis) -> bool:
@@ -90,58 +87,56 @@ def profile_interval(fit: Fit, name: str, level: float = 0.95) -> Interval:
     return Interval(pieces, "; ".join(notes))
 
 
-def _covariance(fit: Fit, axes: list[Axis]) -> tuple[Floats, float] | None:
-    """The covariance of the axes' coordinates and the variance of log alpha, if there is a peak.
+def _standard_errors(fit: Fit, engine: Engine, held: list[str]) -> dict[str, float]:
+    """Those of the axes' coordinates and of each log alpha, if the maximum is a true peak.
 
     Differencing with alpha maximised avoids its near-perfect correlation with beta.
     """
-    engine, step, size = fit.engine(), 5e-4, len(axes)
-    theta = fit.peaks[0].theta.copy()
+    theta, step = fit.theta.copy(), 5e-4
     engine.value(theta)
-    follows = "alpha" in fit.free
+    search = fit.refitter(held, engine).search
+    if fit.layout.timing:  # a saved fit does not keep its offsets
+        theta = next(iter(search.peaks_near(fit.peaks[:1])), fit.peaks[0]).theta.copy()
+    axes, given = search.grid.axes, (engine.problem, search.grid.table, theta)
+    z, hessians = np.array([it.place(theta) for it in axes]), np.zeros((2, len(axes), len(axes)))
+    search.bound_scales()
+    value = height(*given, z, AFRESH)
+    # Each difference is one-sided; their mean is not.
+    for side, hessian in zip((step, -step), hessians):
+        if not differentiate(*given, z, value, side, np.empty((3, len(z))), hessian):
+            return {}
+    if np.linalg.eigvalsh(information := -hessians.mean(axis=0)).min(initial=1) < 1e-6:
+        return {}
 
-    def at(*moves: tuple[int, float]) -> tuple[float, float]:
-        moved = theta.copy()
-        moved[LOG_ALPHA] = np.nan if follows else theta[LOG_ALPHA]
-        for index, sign in moves:
-            axis = axes[index]
-            moved[axis.slot] = axis.value(axis.coordinate(moved[axis.slot]) + sign * step)
-        return engine.values(moved[None])[0], moved[LOG_ALPHA]
+    def log_alphas(move: Floats) -> Floats:
+        height(*given, z + move, AFRESH)
+        return theta[LOG_ALPHA : LOG_ALPHA + 2].copy()
 
-    information = np.zeros((size, size))
-    for i, j in itertools.combinations_with_replacement(range(size), 2):
-        corners = [a * b * float(at((i, a), (j, b))[0]) for a in (1, -1) for b in (1, -1)]
-        information[i, j] = information[j, i] = -sum(corners) / (2 * step) ** 2
-    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min(initial=1) < 1e-6:
-        return None
-    covariance = np.linalg.inv(information)
-    drift = np.array([(at((i, 1))[1] - at((i, -1))[1]) / (2 * step) for i in range(size)])
-    nudged = np.array([theta] * 3)
-    nudged[:, LOG_ALPHA] += [-step, 0, step]
-    curvature = engine.values(nudged) @ [-1, 2, -1] / step**2
-    return covariance, float(1 / curvature + drift @ covariance @ drift)
+    covariance, moves = np.linalg.inv(information), step * np.eye(len(z))
+    drift = np.reshape([log_alphas(it) - log_alphas(-it) for it in moves], (-1, 2)) / (2 * step)
+    variances = {axis.name: it for axis, it in zip(axes, np.diag(covariance))}
+    variances |= dict(zip(("alpha", "alpha_pm"), np.diag(drift.T @ covariance @ drift)))
+    if not fit.layout.timing:  # alpha was solved for, and has a spread about that value too
+        nudged = np.array([fit.theta] * 3)
+        nudged[:, LOG_ALPHA] += [-step, 0, step]
+        variances["alpha"] += step**2 / max(float(engine.values(nudged) @ [-1, 2, -1]), 1e-300)
+    return {name: math.sqrt(variances[name]) for name in search.free}
 
 
 def wald_intervals(fit: Fit, level: float) -> dict[str, Interval]:
     """Symmetric intervals, on the log scale for positive parameters; none on a bound."""
-    axes = [_axis(fit, name) for name in fit.free if name != "alpha"]
-    axes = [axis for axis in axes if not _is_on_edge(fit, axis)]
-    if (found := _covariance(fit, axes)) is None:
-        return {}
-    critical, intervals = critical_value(level), {}
-    spreads = np.sqrt(np.diag(found[0])).tolist()
-    if "alpha" in fit.free and not _is_on_edge(fit, alpha := _axis(fit, "alpha")):
-        axes, spreads = [*axes, alpha], [*spreads, math.sqrt(found[1])]
-    for axis, spread in zip(axes, spreads):
-        value = fit.peaks[0].theta[axis.slot]
-        z, reach = float(axis.coordinate(value)), critical * spread * np.array([-1, 1])
+    axes, intervals = {name: _axis(fit, name) for name in fit.free}, {}
+    held = [name for name, axis in axes.items() if _is_on_edge(fit, axis)]
+    for name, error in _standard_errors(fit, fit.engine(), held).items():
+        axis, reach = axes[name], critical_value(level) * error * np.array([-1, 1])
+        value, z = fit.theta[axis.slot], axis.place(fit.theta)
         ends = z + reach
-        if role(axis.name) in ("rho", "shift", "gamma") or axis.curve == HYPERBOLIC:
+        if not axis.kind.positive:
             slope = (axis.value(np.array(z + 1e-6)) - value) / 1e-6
             least, most = sorted((axis.at_low, axis.at_high))
             ends = axis.coordinate(np.clip(value + slope * reach, least, most))
         low, high = sorted(_shown(fit, axis, end) for end in np.clip(ends, axis.low, axis.high))
-        intervals[axis.name] = Interval(((low, high),))
+        intervals[name] = Interval(((low, high),))
     return intervals
 
 
@@ -181,7 +176,7 @@ def confint(
     critical_value(level)
     names = [parameters] if isinstance(parameters, str) else list(parameters or layout.names)
     for name in names:
-        layout.require_name(name)
+        layout.parameter(name)
     found: dict[str, Interval] = {}
     if method == "wald" and fit.free:
         found = wald_intervals(fit, level)

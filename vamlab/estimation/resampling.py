@@ -13,13 +13,14 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import PM, Events
+from vamlab.engine.fleets import run_fleet
 from vamlab.engine.streams import Seed, key_of
 from vamlab.errors import ModelError, require_probability
 from vamlab.estimation import runner
 from vamlab.estimation.curves import Tracer, efficiencies
 from vamlab.estimation.fitting import Fit, refit, require_fit
 from vamlab.progress import task
-from vamlab.simulation import events_from, fleet_like, run_fleet
+from vamlab.simulation import events_from, fleet_like
 
 
 class Resampler:
@@ -33,7 +34,7 @@ class Resampler:
         fit, original = self.fit, self.fit.events
         record = run_fleet(fit.layout, fit.theta, self.fleet, key_of(seed))
         events = events_from(fit.layout, self.fleet, record, original.covariate_table)
-        if not original.kinds or fit.layout.variant:
+        if not original.kinds or fit.layout.timing:
             return events
         # A rival model may tell apart the kinds of PM that this one pools.
         rows = events.rows
@@ -94,7 +95,7 @@ class Bootstrap:
         )
         engine = fit.engine()
         rows = engine.timeline.position
-        rows = rows[~np.isnan(engine.renewal_probabilities(fit.theta)[rows])]
+        rows = rows[engine.hidden[rows]]
         band = self._band(lambda theta: engine.renewal_probabilities(theta)[rows], level)
         return efficiencies(fit).assign(**band)
 

@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from vamlab.compiled import Floats, Ints
-from vamlab.engine.climb import height
+from vamlab.compiled import Floats, Records
 from vamlab.engine.engine import Engine
-from vamlab.engine.likelihood import AFRESH
-from vamlab.engine.scan import BLOCKED, COORDINATES, VALUE, scan
-from vamlab.engine.segments import LOWEST_LOG_ALPHA
-from vamlab.estimation.axes import Axis, Range, axis_for
-from vamlab.estimation.constrained import slide_along_wall
-from vamlab.model.baselines import BETA, LOG_ALPHA, WEIBULL
-from vamlab.model.layout import role
+from vamlab.engine.scan import Climbs, scan
+from vamlab.estimation.axes import Axis, axis_for, axis_table, offset_axis
+from vamlab.estimation.constrained import climb_along_limit
+from vamlab.model.parameters import ANY, Range
 from vamlab.progress import run_kernel
 
-# From the cheapest parameter to change to the dearest.
-_COST_ORDER = ("gamma", "p", "beta", "shift", "ratio", "rho")
-_CONCAVE = ("gamma", "q", "p0")
-_MOST_INNER_GAMMAS = 4
+_MOST_INNER = 5
 _SCAN_NANOSECONDS = 1e8
-_SMALL_TIMELINE = 150
+_SMALL_TIMELINE, _LARGE_TIMELINE = 150, 600
 _SAME_HEIGHT = 1e-5
-_MOST_SLIDES = 4
+_MOST_BLOCKED = 4
+EXACTLY = 1e-10
 
 
 class Peak(NamedTuple):
@@ -37,216 +32,166 @@ class Peak(NamedTuple):
     theta: Floats
 
 
-class Plan(NamedTuple):
-    """The kernel's arguments that depend on the axes alone."""
+class _Climb(NamedTuple):
+    value: float
+    blocked: bool  # by ARI's limit
+    z: Floats
+    theta: Floats
+
+
+class Grid(NamedTuple):
+    """The axes in the kernel's order: the `inner` ones, any that a scan holds, then `outer`."""
 
     axes: tuple[Axis, ...]
-    table: Floats
+    table: Records
     start: Floats
     inner: int
-    nodes: Floats
-    counts: Ints
+    outer: tuple[Axis, ...]
+    nodes: list[Floats]
     thinned: bool
 
 
-def _padded(grids: list[Floats]) -> tuple[Floats, Ints]:
-    counts = np.array([len(grid) for grid in grids], dtype=np.int64)
-    nodes = np.zeros((len(grids), counts.max(initial=0)))
-    for row, grid in zip(nodes, grids):
-        row[: len(grid)] = grid
-    return nodes, counts
-
-
 @lru_cache(maxsize=256)
-def _plan(axes: tuple[Axis, ...], concave_beta: bool, density: float, most_nodes: int) -> Plan:
-    gammas = [axis for axis in axes if role(axis.name) in _CONCAVE]
-    beta = [axis for axis in axes if axis.name == "beta" and concave_beta]
-    outer = [axis for axis in axes if axis not in gammas + beta]
-    outer.sort(key=lambda axis: _COST_ORDER.index(role(axis.name)))
-    inner = len(beta) + (len(gammas) if len(gammas) <= _MOST_INNER_GAMMAS else 0)
+def _grid(axes: tuple[Axis, ...], is_plain: bool, density: float, budget: int) -> Grid:
+    """`budget` is the number of evaluations that the scan can afford."""
+    axes = tuple(sorted(axes, key=lambda axis: 0 if axis.kind.is_scale else axis.kind.cost))
+    outer = tuple(it for it in axes if it.grid and not (is_plain and it.kind.concave))
+    inner = [it for it in axes if it not in outer]
+    held = [it for it in inner if it.kind.unit == "covariate" and len(inner) > _MOST_INNER]
+    inner = [it for it in inner if it not in held]
+    most = min(max(budget // (1 + 4 * len(inner) + 2 * len(inner) ** 2), 40), 5000)
     while True:
-        grids = [
-            axis.nodes(density) if density > 0.05 else np.array([axis.start]) for axis in outer
-        ]
-        if np.prod([float(len(grid)) for grid in grids]) <= most_nodes:
+        nodes = [it.nodes(density) if density > 0.05 else np.array([it.start]) for it in outer]
+        if math.prod(map(len, nodes)) <= most:
             break
         density *= 0.9
-    axes = (*beta, *gammas, *outer)
-    table = np.array([axis[:8] for axis in axes], dtype=float).reshape(-1, 8)
+    axes = (*inner, *held, *outer)
     start = np.array([axis.start for axis in axes], dtype=float)
-    return Plan(axes, table, start, inner, *_padded(grids), density < 1)
+    return Grid(axes, axis_table(axes), start, len(inner), outer, nodes, density < 1)
 
 
 class Search:
     """Maximises over `free`, the other parameters staying as in `theta`.
 
-    `ranges` bounds some of them, in stored form; alpha is fixed by a range of no width.
+    `ranges` bounds some of them, in stored form.
     """
 
     def __init__(
-        self, engine: Engine, theta: Floats, free: tuple[str, ...], ranges: Mapping[str, Range]
+        self, engine: Engine, theta: Floats, free: Sequence[str], ranges: Mapping[str, Range]
     ) -> None:
         self.engine, self.theta, self.free, self.ranges = engine, theta, free, ranges
-        layout = engine.layout
-        self.scale_ranges = [0.0] * 4
-        self.scale_ranges[: 2 * len(layout.scales)] = [
-            end for name in layout.scales for end in ranges.get(name, (-np.inf, np.inf))
-        ]
-        axes = tuple(
-            axis_for(engine, name, ranges.get(name)) for name in free if name not in layout.scales
+        layout, rows = engine.layout, len(engine.timeline.time)
+        axes = [axis_for(engine, it, ranges.get(it)) for it in free if it not in layout.scales]
+        axes += [offset_axis(engine, it) for it in free if it in layout.scales and layout.timing]
+        solves_alpha = "alpha" in free and "alpha" not in ranges
+        is_plain = solves_alpha and not (layout.sums_branches or layout.on_intensity)
+        budget = 2 ** int(math.log2(max(_SCAN_NANOSECONDS / engine.step_cost, 1)) + 0.5)
+        self.grid = _grid(tuple(axes), is_plain, 2.0 if rows < _SMALL_TIMELINE else 1.0, budget)
+        self.most_peaks = 16 if rows < _SMALL_TIMELINE else 6 if engine.cost < 3e5 else 3
+
+    def bound_scales(self) -> None:
+        """Tell the engine the range of each alpha."""
+        scales, slots = self.engine.problem.scales, self.engine.layout.slots
+        scales["low"] = scales["high"] = self.theta[: len(scales)]
+        for name in self.engine.layout.scales:
+            if name in self.free:
+                scales["low"][slots[name]], scales["high"][slots[name]] = self.ranges.get(name, ANY)
+
+    def _scan(
+        self, start: Floats, nodes: Sequence[Floats], tolerance: float = EXACTLY
+    ) -> list[_Climb]:
+        self.bound_scales()
+        grid, problem, theta = self.grid, self.engine.problem, self.theta.copy()
+        counts = np.array([len(it) for it in nodes], dtype=np.int64)
+        padded, most = np.zeros((len(nodes), counts.max(initial=0))), self.most_peaks
+        for row, values in zip(padded, nodes):
+            row[: len(values)] = values
+        found = Climbs(
+            np.empty(most),
+            np.empty(most, bool),
+            np.empty((most, len(start))),
+            np.empty((most, len(theta))),
         )
-        concave_beta = not (layout.sums_branches or layout.on_intensity or "alpha" in ranges)
-        has_inner = concave_beta or any(role(name) in _CONCAVE for name in free)
-        self.node_cost = engine.cost * (8 if has_inner else 1)
-        small = len(engine.timeline.time) < _SMALL_TIMELINE
-        most_nodes = min(max(int(_SCAN_NANOSECONDS / self.node_cost), 40), 5000)
-        self.plan = _plan(axes, concave_beta, 2.0 if small else 1.0, most_nodes)
-        self.most_peaks = 16 if small else 6 if self.node_cost < 1e6 else 3
-        self.unbounded = self._is_unbounded()
-
-    def _bound_alpha(self) -> None:
-        self.engine.problem.scalars[LOWEST_LOG_ALPHA:] = self.scale_ranges
-
-    def _scan(self, start: Floats, nodes: Floats, counts: Ints) -> list[Floats]:
-        self._bound_alpha()
-        plan, problem, theta = self.plan, self.engine.problem, self.theta.copy()
-        found = run_kernel(
+        count = run_kernel(
             "Fitting",
             lambda control: scan(
                 problem,
-                plan.table,
+                grid.table,
                 theta,
                 start,
-                plan.inner,
-                nodes,
+                grid.inner,
+                padded,
                 counts,
-                self.most_peaks,
+                tolerance,
+                found,
                 control,
             ),
-            long=self.node_cost * (len(start) ** 2 * 20 + nodes.size) > 5e7,
+            long=self.engine.step_cost * (len(start) ** 2 * 20 + 8 * counts.prod()) > 5e7,
         )
-        if self.unbounded or not self.engine.layout.on_intensity:
-            return list(found)
-        stopped = sorted(found[found[:, BLOCKED] != 0], key=lambda row: -row[VALUE])
-        return [*found[found[:, BLOCKED] == 0], *map(self._slid, stopped[:_MOST_SLIDES])]
+        climbs = [_Climb(*row) for row in zip(*(it[:count] for it in found))]
+        if not self.engine.layout.on_intensity:
+            return climbs
+        blocked = sorted((it for it in climbs if it.blocked), key=lambda it: -it.value)
+        ends = (
+            climb_along_limit(problem, grid.table, theta.copy(), it.z)
+            for it in blocked[:_MOST_BLOCKED]
+        )
+        return [it for it in climbs if not it.blocked] + [
+            _Climb(v, True, z, at) for v, z, at in ends
+        ]
 
-    def _climb_from(self, z: Floats) -> list[Floats]:
-        return self._scan(z, *_padded([]))
+    def _scan_line(self, z: Floats, along: Axis) -> list[_Climb]:
+        outer = zip(self.grid.outer, z[len(z) - len(self.grid.outer) :])
+        return self._scan(z, [it.nodes(1.0) if it is along else np.array([at]) for it, at in outer])
 
-    def _z(self, row: Floats) -> Floats:
-        return row[COORDINATES : COORDINATES + len(self.plan.axes)].copy()
-
-    def _peak(self, row: Floats) -> Peak:
-        return Peak(float(row[VALUE]), row[COORDINATES + len(self.plan.axes) :])
-
-    def _scan_line(self, z: Floats, along: Axis) -> list[Floats]:
-        first_outer = len(self.plan.axes) - len(self.plan.counts)
-        outer = zip(self.plan.axes[first_outer:], z[first_outer:])
-        grids = [axis.nodes(1.0) if axis is along else np.array([at]) for axis, at in outer]
-        return self._scan(z, *_padded(grids))
-
-    def _scan_lines(self, rows: list[Floats], start: Floats) -> None:
+    def _scan_lines(self, climbs: list[_Climb], start: Floats) -> None:
         """Make up for a thinned grid with full scans along each axis through the best peak.
 
-        One more, along beta from the middle of the other ranges, does not depend on that peak.
+        One more, along the baseline's shape from the middle of the rest, does not depend on it.
         """
-        outer = self.plan.axes[len(self.plan.axes) - len(self.plan.counts) :]
-        rows += self._scan_line(start, next((it for it in outer if it.name == "beta"), outer[0]))
+        climbs += self._scan_line(start, min(self.grid.outer, key=lambda it: it.name != "beta"))
         previous = -np.inf
-        while rows and (best := max(rows, key=lambda row: row[VALUE]))[VALUE] > previous + 1e-4:
-            previous = best[VALUE]
-            for axis in outer:
-                rows += self._scan_line(self._z(best), axis)
-
-    def _slid(self, row: Floats) -> Floats:
-        """A climb that ARI's wall stopped goes on along it."""
-        problem, theta = self.engine.problem, self.theta.copy()
-        z = slide_along_wall(problem, self.plan.table, theta, self._z(row))
-        return np.concatenate([[height(problem, self.plan.table, theta, z, AFRESH), 1], z, theta])
-
-    def _is_singular(self, theta: Floats) -> bool:
-        """Whether theta is on the slope up to an infinite likelihood."""
-        snapped = theta.copy()
-        for axis in self.plan.axes:
-            if role(axis.name) in ("rho", "shift") and axis.coordinate(theta[axis.slot]) < -16:
-                snapped[axis.slot] = axis.at_low
-        return bool(self.engine.values(snapped[None])[0] == np.inf)
-
-    def _is_unbounded(self) -> bool:
-        """Whether allowed parameters put a failure at age 0, where beta < 1 gives infinity."""
-        line = self.engine.timeline
-        if self.engine.layout.family != WEIBULL or line.duration[line.failed].all():
-            return False
-        corners = np.array([self.theta, self.theta])
-        corners[:, LOG_ALPHA] = 0.0
-        for axis in self.plan.axes:
-            corners[:, axis.slot] = axis.value(np.array(axis.start))
-            if role(axis.name) in ("rho", "shift"):
-                corners[:, axis.slot] = axis.at_low, axis.at_high if axis.scale < 0 else axis.at_low
-            elif axis.name == "beta":
-                corners[:, BETA] = max(axis.at_low, min(0.9, axis.at_high))
-        return bool((self.engine.values(corners) == np.inf).any())
+        while climbs and (best := max(climbs, key=lambda it: it.value)).value > previous + 1e-4:
+            previous = best.value
+            for axis in self.grid.outer:
+                climbs += self._scan_line(best.z, axis)
 
     def peaks(self) -> list[Peak]:
         """Return the distinct finite maxima, highest first."""
-        plan, start = self.plan, self.plan.start
-        if plan.inner + len(plan.counts) < len(start):
-            # Too many covariates to maximise at every node: hold them where a first climb ends.
-            start = next((self._z(row) for row in self._climb_from(start)), start)
-        rows = self._scan(start, plan.nodes, plan.counts)
-        if plan.thinned:
-            self._scan_lines(rows, start)
-        if self.unbounded:
-            rows = [row for row in rows if not self._is_singular(self._peak(row).theta)]
-        rows = self._widened(rows)
-        peaks = [self._peak(row) for row in rows]
-        return peaks or (self._peaks_without_infant_failures() if self.unbounded else [])
+        grid, start = self.grid, self.grid.start
+        if grid.inner + len(grid.outer) < len(start):
+            # Too many parameters to maximise at every node: hold some where a first climb ends.
+            start = next((it.z for it in self._scan(start, [])), start)
+        climbs = self._scan(start, grid.nodes)
+        if grid.thinned:
+            self._scan_lines(climbs, start)
+        return self._refined(climbs)
 
-    def peaks_near(self, starts: Sequence[Peak]) -> list[Peak]:
+    def peaks_near(self, starts: Sequence[Peak], tolerance: float = EXACTLY) -> list[Peak]:
         """Climb from known peaks only, which is far cheaper than a scan."""
-        rows = []
-        for start in starts:
-            z = [
-                np.clip(axis.coordinate(start.theta[axis.slot]), axis.low, axis.high)
-                for axis in self.plan.axes
-            ]
-            rows += self._climb_from(np.array(z, float))
-        return [self._peak(row) for row in self._widened(rows)]
+        places = (np.array([it.place(start.theta) for it in self.grid.axes]) for start in starts)
+        return self._refined([it for z in places for it in self._scan(z, [], tolerance)])
 
-    def _widened(self, rows: list[Floats]) -> list[Floats]:
-        """Climb again, following more branches, until none that matters is cut off."""
-        rows = self._distinct(rows)
-        while rows and self.engine.widen(self._peak(rows[0]).theta):
-            contenders = [row for row in rows if row[VALUE] > rows[0][VALUE] - 20]
-            rows = self._distinct(
-                [new for row in contenders for new in self._climb_from(self._z(row))]
-            )
-        return rows
+    def _refined(self, climbs: list[_Climb]) -> list[Peak]:
+        """Climb again for as long as the engine finds its approximations too coarse."""
+        climbs = _distinct(climbs)
+        while climbs and self.engine.refine(climbs[0].theta):
+            contenders = [it for it in climbs if it.value > climbs[0].value - 20]
+            climbs = _distinct([new for it in contenders for new in self._scan(it.z, [])])
+        return [Peak(float(it.value), it.theta) for it in climbs]
 
-    def _peaks_without_infant_failures(self) -> list[Peak]:
-        """The best point with beta >= 1, for when every slope leads to infinity."""
-        high = self.ranges.get("beta", (0, np.inf))[1]
-        if "beta" not in self.free or high < 1:
-            return []
-        at_one = self.theta.copy()
-        at_one[BETA] = 1.0
-        others = tuple(name for name in self.free if name != "beta")
-        peaks = Search(self.engine, at_one, others, self.ranges).peaks()
-        if high > 1.001:
-            ranges = {**self.ranges, "beta": (1.001, high)}
-            peaks += Search(self.engine, self.theta, self.free, ranges).peaks()
-        return sorted(peaks, key=lambda peak: -peak.value)[:1]
 
-    def _repeats(self, row: Floats, higher: Floats) -> bool:
-        """Whether a climb ended on the same maximum as a higher one."""
-        drop = higher[VALUE] - row[VALUE]
-        beside = drop < 0.01 and np.allclose(self._z(row), self._z(higher), rtol=0, atol=0.05)
-        # Along a wall the ridge is too flat to tell a second maximum from a climb cut short.
-        return bool(drop < _SAME_HEIGHT or beside or (row[BLOCKED] and higher[BLOCKED]))
+def _repeats(climb: _Climb, higher: _Climb) -> bool:
+    """Whether a climb ended on the same maximum as a higher one."""
+    drop = higher.value - climb.value
+    beside = drop < 0.01 and np.allclose(climb.z, higher.z, rtol=0, atol=0.05)
+    # Along ARI's limit the ground is too flat to tell a second maximum from a climb cut short.
+    return bool(drop < _SAME_HEIGHT or beside or (climb.blocked and higher.blocked))
 
-    def _distinct(self, rows: list[Floats]) -> list[Floats]:
-        kept: list[Floats] = []
-        for row in sorted(rows, key=lambda row: -row[VALUE]):
-            if row[VALUE] > -np.inf and not any(self._repeats(row, it) for it in kept):
-                kept.append(row)
-        return kept
+
+def _distinct(climbs: list[_Climb]) -> list[_Climb]:
+    kept: list[_Climb] = []
+    for climb in sorted(climbs, key=lambda it: -it.value):
+        if climb.value > -np.inf and not any(_repeats(climb, it) for it in kept):
+            kept.append(climb)
+    return kept

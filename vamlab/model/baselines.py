@@ -1,100 +1,164 @@
-"""The hazard of a system that is never maintained, without its factor alpha.
+"""The table of baselines: the hazard of a system that is never maintained.
 
-Every baseline's integral is exponential in a clock of the age: log(age + shift) for the two
-Weibulls, the age itself for the log-linear. Working with clocks keeps extreme units finite.
+A baseline's formulas take an age and then its parameters, in order. They may use `math` and
+`scipy.special`, and are compiled when first needed. docs/architecture.md shows how to add one.
 """
 
+from __future__ import annotations
+
 import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum
 
-from vamlab.compiled import inlined_kernel, kernel
-from vamlab.engine import numerics
+import scipy
 
-WEIBULL, LOGLINEAR = 0, 1
-BASELINES = {"weibull": WEIBULL, "loglinear": LOGLINEAR, "weibull3": WEIBULL}
+from vamlab.model.codes import Clock
+from vamlab.model.parameters import ALPHA, GROWTH, LIFE, SHAPE, SHIFT, Kind
 
-# Slots of the parameter vector. The effects' slots follow, then the covariates'.
-# The last three belong to models in which PM is random; Q holds their q or p0.
-LOG_ALPHA, BETA, SHIFT, LOG_ALPHA_PM, BETA_PM, Q = range(6)
-BASELINE_SLOTS = 6
-
-
-@inlined_kernel
-def clock(family: int, shift: float, age: float) -> float:
-    """The scale on which the baseline is exponential."""
-    return numerics.log(age + shift) if family == WEIBULL else age
+Formula = Callable[..., float]
 
 
-@inlined_kernel
-def clock_span(family: int, shift: float, start: float, gained: float) -> float:
-    """clock(start + gained) - clock(start), even if the sum is too large to show the gain."""
-    if family != WEIBULL:
-        return gained
-    inverse = 1 / max(start + gained + shift, 1e-300)
-    part = gained * inverse
-    series = part * (1 + part * (1 / 2 + part * (1 / 3 + part * (1 / 4 + part / 5))))
-    whole = -numerics.log((start + shift) * inverse)
-    return series if 0 < part < 1e-3 else whole if gained else 0.0
+class Trend(Enum):
+    """What a hazard does as the system ages."""
+
+    FALLS = "falls"
+    CONSTANT = "stays constant"
+    RISES = "rises"
+    HUMP = "rises, then falls"
+    BATHTUB = "falls, then rises"
+
+    @classmethod
+    def of(cls, slope: float) -> Trend:
+        """The trend of a hazard that keeps one direction."""
+        return cls.RISES if slope > 0 else cls.FALLS if slope < 0 else cls.CONSTANT
+
+    @property
+    def wears(self) -> bool:
+        """Whether the hazard rises anywhere, so that a younger system can fail less."""
+        return self not in (Trend.FALLS, Trend.CONSTANT)
 
 
-@inlined_kernel
-def log_hazard_line(family: int, beta: float) -> tuple[float, float]:
-    """Return (a, b) such that log h = a + b clock."""
-    return (math.log(beta), beta - 1.0) if family == WEIBULL else (0.0, beta)
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """One row of the table. It has either a `clock`, or `cumulative` and `log_hazard`."""
+
+    label: str
+    parameters: Mapping[str, Kind]
+    trend: Callable[[Mapping[str, float]], Trend]  # given the parameters by name
+    shape: str = "beta"  # the parameter that says most about wear
+    cumulative: Formula | None = None
+    log_hazard: Formula | None = None
+    inverse: Formula | None = None  # the age at a cumulative hazard; solved for if left out
+    constant_at: Mapping[str, float] = field(default_factory=dict)  # values that stop all ageing
+    compared: bool = False  # does `compare` try it unasked?
+    dips: bool = False  # can it fall and then rise? ARI is not defined if so
+    # The fast path: alpha times an exponential of beta times this function of the age.
+    clock: Clock = Clock.NONE
 
 
-@inlined_kernel
-def peak(beta: float, end_clock: float, span: float) -> float:
-    """The largest value of beta clock over a span."""
-    return beta * (end_clock if beta > 0 else end_clock - span)
+def _lognormal_cumulative(age: float, eta: float, sigma: float) -> float:
+    return -scipy.special.log_ndtr(-math.log(age / eta) / sigma)
 
 
-@inlined_kernel
-def share_of_peak(family: int, beta: float, span: float) -> float:
-    """The integral of h over a span, divided by exp(peak)."""
-    rate = max(abs(beta), 1e-100)
-    return -numerics.expm1(-rate * span) * (1.0 if family == WEIBULL else 1.0 / rate)
+def _lognormal_log_hazard(age: float, eta: float, sigma: float) -> float:
+    z = math.log(age / eta) / sigma
+    log_density = -z * z / 2 - math.log(math.sqrt(2 * math.pi) * sigma * age)
+    return log_density - scipy.special.log_ndtr(-z)
 
 
-@kernel
-def hazard(family: int, beta: float, shift: float, log_factor: float, age: float) -> float:
-    """exp(log_factor) h(age)."""
-    constant, slope = log_hazard_line(family, beta)
-    return math.exp(log_factor + constant + slope * clock(family, shift, age))
+def _lognormal_inverse(cumulative: float, eta: float, sigma: float) -> float:
+    return eta * math.exp(-sigma * scipy.special.ndtri_exp(-cumulative))
 
 
-@kernel
-def integral(
-    family: int, beta: float, shift: float, log_factor: float, start: float, gained: float
+def _bathtub_cumulative(
+    age: float, eta: float, beta: float, eta_early: float, beta_early: float
 ) -> float:
-    """exp(log_factor) times the integral of h from the age `start` over `gained` more."""
-    span = clock_span(family, shift, start, gained)
-    height = math.exp(log_factor + peak(beta, clock(family, shift, start + gained), span))
-    return height * share_of_peak(family, beta, span)
+    return (age / eta_early) ** beta_early + (age / eta) ** beta
 
 
-@kernel
-def age_gained(
-    family: int, beta: float, shift: float, log_factor: float, start: float, amount: float
+def _bathtub_log_hazard(
+    age: float, eta: float, beta: float, eta_early: float, beta_early: float
 ) -> float:
-    """The age to add to `start` for `integral` to reach `amount`; infinite if it never does."""
-    if family == LOGLINEAR:
-        at_constant_rate = amount * math.exp(-log_factor - beta * start)
-        growth = beta * at_constant_rate
-        if growth <= -1:
-            return math.inf
-        return math.log1p(growth) / beta if abs(growth) > 1e-100 else at_constant_rate
-    log_needed = math.log(amount) - log_factor
-    excess = log_needed - beta * math.log(start + shift) if start + shift > 0 else math.inf
-    if excess > 40:
-        return math.exp(log_needed / beta) - start - shift
-    return (start + shift) * math.expm1(math.log1p(math.exp(excess)) / beta)
+    return math.log(
+        (beta_early * (age / eta_early) ** beta_early + beta * (age / eta) ** beta) / age
+    )
 
 
-@kernel
-def age_at_hazard(family: int, beta: float, shift: float, log_factor: float, level: float) -> float:
-    """The age at which a growing `hazard` reaches `level`; infinite if it does not grow."""
-    constant, slope = log_hazard_line(family, beta)
-    if slope <= 0:
-        return math.inf
-    reading = (math.log(level) - log_factor - constant) / slope
-    return math.exp(reading) - shift if family == WEIBULL else reading
+def _bathtub_trend(params: Mapping[str, float]) -> Trend:
+    if params["beta"] > 1:
+        return Trend.BATHTUB if params["beta_early"] < 1 else Trend.RISES
+    return Trend.of(min(params["beta"], params["beta_early"]) - 1)
+
+
+_WEIBULL = Baseline(
+    "Weibull",
+    {"alpha": ALPHA, "beta": replace(SHAPE, concave=True)},
+    trend=lambda params: Trend.of(params["beta"] - 1),
+    constant_at={"beta": 1.0},
+    clock=Clock.LOG_AGE,
+)
+BASELINES = {
+    "weibull": _WEIBULL,
+    "loglinear": Baseline(
+        "Log-linear",
+        {"alpha": ALPHA, "beta": GROWTH},
+        trend=lambda params: Trend.of(params["beta"]),
+        constant_at={"beta": 0.0},
+        compared=True,
+        clock=Clock.AGE,
+    ),
+    "weibull3": replace(
+        _WEIBULL, label="Weibull with shift", parameters={**_WEIBULL.parameters, "shift": SHIFT}
+    ),
+    "lognormal": Baseline(
+        "Lognormal",
+        {
+            "eta": replace(
+                LIFE, label="Median life η", hint="Half of new systems fail by this age"
+            ),
+            "sigma": Kind("Spread of lives σ", "Small: lives are alike, and wear is sharp"),
+        },
+        trend=lambda params: Trend.HUMP,
+        shape="sigma",
+        cumulative=_lognormal_cumulative,
+        log_hazard=_lognormal_log_hazard,
+        inverse=_lognormal_inverse,
+    ),
+    "bathtub": Baseline(
+        "Bathtub",
+        {
+            "eta": replace(LIFE, label="Wear-out life η", runaway="The data show no wear-out"),
+            "beta": replace(
+                SHAPE,
+                searched=(1, 100),
+                closed=(True, False),
+                grid=(1.4, 2, 3, 4.5, 7, 12, 25),
+                at_ends={1: "the data show no wear-out"},
+            ),
+            "eta_early": replace(
+                LIFE,
+                label="Early-failure life η",
+                hint="The age by which a new system has had about one early failure",
+                searched=(1e-9, 1e12),
+                runaway="The data show no early failures, and the Weibull baseline fits as well",
+            ),
+            "beta_early": Kind(
+                "Early-failure shape β",
+                "Near 0 early failures come at once; at 1 they come at a steady rate",
+                allowed=(0, 1),
+                searched=(0.02, 1),
+                closed=(False, True),
+                start=0.7,
+                at_ends={1: "beside wear-out, failures come at a steady rate"},
+                slider=lambda seen: (min(seen.least, 0.05), 1.0),
+            ),
+        },
+        trend=_bathtub_trend,
+        cumulative=_bathtub_cumulative,
+        log_hazard=_bathtub_log_hazard,
+        constant_at={"beta": 1.0, "beta_early": 1.0},
+        compared=True,
+        dips=True,
+    ),
+}

@@ -1,112 +1,79 @@
-"""A model as the kernels see it: a table of rules and a parameter vector, `theta`."""
+"""Where a model's parameters stand in theta, the vector that the engine reads."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.errors import ModelError, listing, require_instance, require_number, require_positive
-from vamlab.model import effects
-from vamlab.model.baselines import (
-    BASELINE_SLOTS,
-    BASELINES,
-    BETA,
-    BETA_PM,
-    LOG_ALPHA,
-    LOG_ALPHA_PM,
-    SHIFT,
-    WEIBULL,
-    Q,
-)
+from vamlab.errors import ModelError, listing, require_instance, require_positive
+from vamlab.model import codes
+from vamlab.model.baselines import BASELINES, Trend
+from vamlab.model.codes import BETA, LOG_ALPHA, Clock
+from vamlab.model.effects import WHOLE_LIFE, parse_effect
 from vamlab.model.model import Model
+from vamlab.model.parameters import Kind, Parameter
 
 Params = Mapping[str, float]
 
-_ACTION_PARAMETERS = {"rho": effects.RHO, "ratio": effects.RATIO, "p": effects.P}
-_RANGES = {
-    "shift": (0.0, np.inf),
-    "rho": (-np.inf, 1.0),
-    **dict.fromkeys(("p", "q", "p0"), (0.0, 1.0)),
-}
-
-
-def role(name: str) -> str:
-    """Return "rho" for "rho_cm", and so on."""
-    return name.partition("_")[0]
-
-
-def eta_of(theta: Floats) -> Any:
-    """The Weibull scale, for one theta or a row of each."""
-    with np.errstate(over="ignore"):
-        return np.exp(-theta[..., LOG_ALPHA] / theta[..., BETA])
-
 
 class Layout:
-    """The rules and parameter slots of one model."""
+    """One model's baseline, effects and parameters, looked up once."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self.names = model.parameters
-        self.family = BASELINES[model.baseline]
-        self.variant = model.variant
-        self.scales = tuple(name for name in self.names if role(name) == "alpha")
+        self.model, self.timing, self.first_gamma = model, model.timing, model.first_gamma
+        self.baseline = BASELINES[model.baseline]
+        self.parameters = {it.name: it for it in model.described_parameters()}
+        self.names = tuple(self.parameters)
+        self.slots = {name: it.slot for name, it in self.parameters.items()}
+        self.scales = tuple(name for name, it in self.parameters.items() if it.kind.is_scale)
+        # A Weibull's eta is no parameter, but can stand for alpha.
+        self.derives_eta = self.baseline.clock == Clock.LOG_AGE
+
         self.actions = tuple(model.actions)
         # Two extra actions, the outcomes of BP, let a history be replayed with chosen outcomes.
         self.as_old, self.as_new = len(self.actions), len(self.actions) + 1
-        names = [*model.actions.values(), "ABAO", "AGAN"]
-        self.effects = [effects.parse_effect(name)[1] for name in names]
-        self.rules = np.array([effect[:5] for effect in self.effects], dtype=np.int64)
-        self.hidden = bool(self.rules[:, effects.HIDDEN].any())
-        self.sums_branches = self.hidden or bool(self.variant)
-        self.on_intensity = bool(self.rules[:, effects.ON_INTENSITY].any())
-        self.rules[:, effects.ON_INTENSITY] = self.on_intensity
-        remembered = [it.memory for it in self.effects if it.memory != effects.WHOLE_LIFE]
-        self.state_size = effects.COUNTERS + len(names) + max(1, *remembered) + 1
+        self.effects = [parse_effect(name)[1] for name in (*model.actions.values(), "ABAO", "AGAN")]
+        self.hidden = any(it.hidden for it in self.effects)
+        self.on_intensity = any(it.on_intensity for it in self.effects)
+        self.sums_branches = self.hidden or bool(self.timing)
+        self.gaps_remembered = max(1, *(it.memory % WHOLE_LIFE for it in self.effects))
 
-        self.first_gamma = BASELINE_SLOTS + effects.ACTION_SLOTS * len(names)
         self.blank = np.zeros(self.first_gamma + len(model.covariates))
-        self.slots = {"alpha": LOG_ALPHA, "beta": BETA, "shift": SHIFT}
-        self.slots |= {"alpha_pm": LOG_ALPHA_PM, "beta_pm": BETA_PM, "q": Q, "p0": Q}
-        for index, action in enumerate(self.actions):
-            first = BASELINE_SLOTS + effects.ACTION_SLOTS * index
-            self.blank[[first + effects.RHO, first + effects.RATIO]] = 1.0
-            self.slots |= {f"{name}_{action}": first + k for name, k in _ACTION_PARAMETERS.items()}
-        for index, name in enumerate(model.covariates):
-            self.slots[f"gamma_{name}"] = self.first_gamma + index
+        of_actions = self.blank[codes.FIRST_ACTION : self.first_gamma]
+        of_actions.reshape(-1, codes.ACTION_SLOTS)[:, [codes.RHO, codes.RATIO]] = 1.0
 
-    def action_of(self, name: str) -> int:
-        """The action to which a rho, ratio or p belongs."""
-        return (self.slots[name] - BASELINE_SLOTS) // effects.ACTION_SLOTS
+    def __reduce__(self) -> tuple[Any, ...]:
+        return layout_of, (self.model,)
 
-    def is_shape(self, name: str) -> bool:
-        """Whether a parameter is the shape of a Weibull hazard."""
-        return name == "beta_pm" or (name == "beta" and self.family == WEIBULL)
+    def parameter(self, name: str) -> Parameter:
+        """The parameter of that name, if the model has it."""
+        if name not in self.parameters:
+            raise ModelError(
+                f"The model has no parameter {name!r}. Its parameters are: "
+                f"{listing(self.names, 30)}.",
+                "unknown_parameter",
+                name=name,
+            )
+        return self.parameters[name]
 
-    def checked(self, name: str, value: Any) -> float:
-        """Return `value` if the model has this parameter and allows the value."""
-        self.require_name(name)
-        if role(name) in ("alpha", "ratio") or self.is_shape(name):
-            return require_positive(name, value)
-        return require_number(name, value, *_RANGES.get(role(name), (-np.inf, np.inf)))
-
-    def require_name(self, name: str) -> None:
-        if name not in self.names:
-            known = listing(self.names, 30)
-            raise ModelError(f"The model has no parameter {name!r}. Its parameters are: {known}.")
+    def of_kind(self, *kinds: Kind, among: Iterable[str] | None = None) -> list[str]:
+        """The names of the parameters of these kinds."""
+        names = self.names if among is None else among
+        return [name for name in names if self.parameters[name].kind in kinds]
 
     def encode(self, params: Params) -> dict[str, float]:
         """Check some parameters and return them as stored: alpha, or eta, becomes log alpha."""
         if not hasattr(params, "keys"):
             raise ModelError(f"Give parameters by name, as a dict of: {listing(self.names, 30)}.")
-        given = dict(params)
-        eta = given.pop("eta", None) if self.family == WEIBULL else None
-        values = {name: self.checked(name, value) for name, value in given.items()}
-        values |= {name: math.log(values[name]) for name in values if role(name) == "alpha"}
+        given, values = dict(params), {}
+        eta = given.pop("eta", None) if self.derives_eta else None
+        for name, value in given.items():
+            values[name] = self.parameter(name).stored(self.parameter(name).checked(value))
         if eta is not None:
             if "alpha" in values or "beta" not in values:
                 raise ModelError("eta takes the place of alpha: give it with beta and no alpha.")
@@ -118,27 +85,43 @@ class Layout:
         values = self.encode(params)
         if missing := [name for name in self.names if name not in values]:
             raise ModelError(f"No value was given for: {listing(missing, 30)}.")
-        theta = self.blank.copy()
-        theta[[self.slots[name] for name in values]] = list(values.values())
+        return self.moved(self.blank, values)
+
+    def moved(self, theta: Floats, values: Mapping[str, Any]) -> Floats:
+        """A copy of theta, or of rows of it, with some parameters set to stored values."""
+        theta = theta.copy()
+        for name, value in values.items():
+            theta[..., self.slots[name]] = value
         return theta
 
     def packed(self, theta: Floats) -> Floats:
         """The slots of `names` alone. Study folders keep these, so theta's layout may change."""
-        return theta[..., [self.slots[name] for name in self.names]]
+        return theta[..., list(self.slots.values())]
 
     def unpacked(self, rows: Floats) -> Floats:
         """Return a theta for each row of packed values."""
-        thetas = np.tile(self.blank, (len(rows), 1))
-        thetas[:, [self.slots[name] for name in self.names]] = rows
-        return thetas
+        return self.moved(np.tile(self.blank, (len(rows), 1)), dict(zip(self.names, rows.T)))
 
     def values(self, theta: Floats) -> Floats:
         """Return the parameters in the order of `names`, for one theta or a row of each."""
         values = self.packed(theta)
-        logged = [role(name) == "alpha" for name in self.names]
+        logged = [name in self.scales for name in self.names]
         with np.errstate(over="ignore"):
             values[..., logged] = np.exp(values[..., logged])
         return values
+
+    def eta(self, theta: Floats) -> Any:
+        """The baseline's scale of time, for one theta or a row of each."""
+        if self.derives_eta:
+            with np.errstate(over="ignore"):
+                return np.exp(-theta[..., LOG_ALPHA] / theta[..., BETA])
+        if "eta" not in self.slots:
+            raise ModelError(f"eta belongs to other baselines; this one is {self.model.baseline}.")
+        return theta[..., self.slots["eta"]]
+
+    def trend(self, theta: Floats) -> Trend:
+        """What the baseline does with age."""
+        return self.baseline.trend(dict(zip(self.names, self.values(theta).tolist())))
 
 
 @lru_cache(maxsize=256)

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from vamlab.data.events import NO_KIND, PM, Events, require_events
-from vamlab.engine.variants import (
-    INDEPENDENT,
-    INSPECTIONS,
-    LANGSETH_LINDQVIST,
-    PLANNED,
-    PM_RISKS,
-    PROPORTIONAL,
-)
 from vamlab.errors import ModelError, listing, require_choice
+from vamlab.model import codes, parameters
 from vamlab.model.baselines import BASELINES
-from vamlab.model.effects import parse_effect
+from vamlab.model.codes import Timing
+from vamlab.model.effects import EFFECT_PARAMETERS, parse_effect
+from vamlab.model.parameters import Parameter
 
-_VARIANT_PARAMETERS = {
-    INDEPENDENT: ("alpha_pm", "beta_pm"),
-    PROPORTIONAL: ("q",),
-    LANGSETH_LINDQVIST: ("q",),
-    INSPECTIONS: ("p0",),
+PM_RISKS = {
+    "independent": Timing.INDEPENDENT,
+    "proportional": Timing.PROPORTIONAL,
+    "langseth-lindqvist": Timing.LANGSETH_LINDQVIST,
 }
+_TIMING_PARAMETERS = {
+    Timing.PLANNED: [],
+    Timing.INDEPENDENT: [
+        ("alpha_pm", parameters.ALPHA_PM, codes.LOG_ALPHA_PM),
+        ("beta_pm", parameters.SHAPE_PM, codes.BETA_PM),
+    ],
+    Timing.PROPORTIONAL: [("q", parameters.Q, codes.Q)],
+    Timing.LANGSETH_LINDQVIST: [("q", parameters.Q, codes.Q)],
+    Timing.INSPECTIONS: [("p0", parameters.P0, codes.Q)],
+}
+_SUBJECTS = {"cm": "Repair", "pm": "PM"}
+_SEPARATE_SUBJECTS = {"cm_on_pm": "For PM risk: repair", "pm_on_pm": "For PM risk: PM"}
 
 
 class EffectsByKind(Mapping[str, str]):
@@ -60,8 +67,8 @@ class Model:
     """A model whose failure intensity is V'(t) h(V(t)) exp(gamma . x(t)).
 
     `cm` is the effect of a repair. `pm` is the effect of a preventive maintenance, or a mapping
-    from kind of PM to effect. `baseline` is "weibull", "loglinear" or "weibull3". `covariates`
-    names columns of the data.
+    from kind of PM to effect. `baseline` is "weibull", "loglinear", "weibull3", "lognormal" or
+    "bathtub". `covariates` names columns of the data.
 
     PM dates are taken as planned, unless `pm_risk` makes PM a risk that competes with failure:
     "independent", "proportional" or "langseth-lindqvist". With `separate_effects`, a maintenance
@@ -103,7 +110,7 @@ class Model:
         if self.separate_effects and self.pm_risk != "independent":
             raise ModelError("Separate effects are defined for pm_risk='independent' only.")
         on_intensity = any(effect.on_intensity for effect in effects.values())
-        if self.variant and (on_intensity or not isinstance(self.pm, str)):
+        if self.timing and (on_intensity or not isinstance(self.pm, str)):
             raise ModelError(
                 "When PM is random, the model needs one effect for all PMs, and no ARI effect: "
                 "for instance BP for both repairs and PM."
@@ -114,26 +121,49 @@ class Model:
                 f"ARI lowers the intensity and {on_age[0]} changes the age; the two together are "
                 "not defined. Combine ARI with ABAO, AGAN, BP or another ARI."
             )
+        if on_intensity and BASELINES[self.baseline].dips:
+            raise ModelError(
+                f"ARI is not defined with the {self.baseline} baseline: as its hazard falls, ARI "
+                "would make the intensity negative. Use an ARA effect.",
+                "undefined_model",
+            )
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters, in order."""
-        return (
-            "alpha",
-            "beta",
-            *(["shift"] if self.baseline == "weibull3" else []),
-            *(
-                f"{parameter}_{action}"
-                for action, name in self.actions.items()
-                for parameter in parse_effect(name)[1].parameters
-            ),
-            *(f"gamma_{name}" for name in self.covariates),
-            *_VARIANT_PARAMETERS.get(self.variant, ()),
-        )
+        return tuple(parameter.name for parameter in self.described_parameters())
+
+    def described_parameters(self) -> Iterator[Parameter]:
+        """Each parameter with its kind, its slot in theta and its words."""
+        slots = itertools.count(codes.FIRST_BASELINE)
+        for name, kind in BASELINES[self.baseline].parameters.items():
+            yield Parameter(
+                name, kind, codes.LOG_ALPHA if kind.is_scale else next(slots), kind.label
+            )
+        subjects = _SUBJECTS | (_SEPARATE_SUBJECTS if self.separate_effects else {})
+        for index, (action, effect) in enumerate(self.actions.items()):
+            for name in parse_effect(effect)[1].parameters:
+                kind, place = EFFECT_PARAMETERS[name]
+                slot = codes.FIRST_ACTION + codes.ACTION_SLOTS * index + place
+                label = kind.label.format(owner=subjects.get(action, f"PM '{action}'"))
+                yield Parameter(f"{name}_{action}", kind, slot, label, action, index)
+        for slot, name in enumerate(self.covariates, self.first_gamma):
+            label = parameters.GAMMA.label.format(owner=name)
+            yield Parameter(f"gamma_{name}", parameters.GAMMA, slot, label, name)
+        for name, kind, slot in _TIMING_PARAMETERS[self.timing]:
+            yield Parameter(name, kind, slot, kind.label)
 
     @property
-    def variant(self) -> int:
-        return INSPECTIONS if self.inspections else PM_RISKS.get(self.pm_risk or "", PLANNED)
+    def first_gamma(self) -> int:
+        """The first covariate's slot. BP's two outcomes count as actions; see `Layout`."""
+        return codes.FIRST_ACTION + codes.ACTION_SLOTS * (len(self.actions) + 2)
+
+    @property
+    def timing(self) -> Timing:
+        """How the dates of PM arise. Only planned PM is false."""
+        if self.inspections:
+            return Timing.INSPECTIONS
+        return PM_RISKS.get(self.pm_risk or "", Timing.PLANNED)
 
     @property
     def explains(self) -> str:
@@ -181,7 +211,7 @@ class Model:
                 f"Give origin= a date when reading the log, or use {as_new}",
                 ["origin", "new_at_start"],
             )
-        if events.has_pauses and (self.cm != "ABAO" or self.variant):
+        if events.has_pauses and (self.cm != "ABAO" or self.timing):
             raise ModelError(
                 "Failures between the windows of observation were not recorded, which can be "
                 "allowed for only if repairs change nothing and PMs are planned.",
@@ -195,7 +225,7 @@ class Model:
                 f"Use cm='ABAO', or {as_new}",
                 ["new_at_start"],
             )
-        if self.variant == LANGSETH_LINDQVIST and events.starts.any():
+        if self.timing == Timing.LANGSETH_LINDQVIST and events.starts.any():
             raise ModelError(
                 "Langseth and Lindqvist's model ties PMs to failures, which were not recorded "
                 "before START.",

@@ -15,11 +15,10 @@ from vamlab.diagnostics.comparison import compare, scores
 from vamlab.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
 from vamlab.diagnostics.trends import mcf, trend_tests
 from vamlab.diagnostics.wear import wear_verdict
-from vamlab.engine.variants import PM_RISKS
 from vamlab.errors import DataError, listing
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.intervals import confint
-from vamlab.model.model import Model
+from vamlab.model.model import PM_RISKS, Model
 from vamlab.panels import exports
 from vamlab.panels.session import FitScreen, Session, State, held_values
 from vamlab.panels.widgets import parts, text
@@ -69,9 +68,10 @@ def _trend(events: Events) -> str:
 def _intervals(best: Fit, **options: Any) -> pd.DataFrame:
     """`confint`, with a warning where the interval would pass for proof of ageing."""
     table, wear = confint(best, **options), wear_verdict(best)
-    if wear.state == "open" and (name := wear.shape.parameter) in table.index:
+    name, flat = best.layout.baseline.shape, best.layout.baseline.constant_at
+    if wear.state == "open" and name in table.index and name in flat:
         lower, upper, note = table.loc[name]
-        if not lower <= wear.shape.flat <= upper:
+        if not lower <= flat[name] <= upper:
             warning = "too narrow to rule out a constant rate, as noise can mimic ageing"
             table.loc[name, "note"] = "; ".join(filter(None, [note, warning]))
     return table
@@ -149,7 +149,7 @@ class CompareScreen(FitScreen):
         self._panes[1].show(checks.residuals(best))
         self._panes[2].show(checks.residuals_by_age(best))
         if not (
-            new_data or self._ranking.empty or self._ranking.model[0].variant or best.model.variant
+            new_data or self._ranking.empty or self._ranking.model[0].timing or best.model.timing
         ):
             return self._show_ranking(self._ranking)
         self._ranking, self._table.value, self._choice.options = pd.DataFrame(), "", ()
@@ -174,18 +174,13 @@ class CompareScreen(FitScreen):
                 [rows, pd.DataFrame([own | {"mark": f"{held_values(best)} ◄ in use"}])]
             )
             rows = rows.sort_values("aic", kind="stable")
-        names = [
-            f"{it.model}{' *' if 'unbounded' in it.note else ''}{it.mark}"
-            for it in rows.itertuples()
-        ]
+        names = [f"{it.model}{it.mark}" for it in rows.itertuples()]
         lines = [
             f"{text.for_the_screen(note, under='Explore')} This leaves out: "
             f"{'; '.join(map(str, models))}."
             for note, models in refused.groupby("note").model
         ]
         lines += mcf(best.events).attrs["notes"]
-        if fitted.note.str.contains("unbounded").any():
-            lines.insert(0, "* The best finite maximum of an unbounded likelihood.")
         shown = rows.assign(model=names)[list(_HEADERS)].rename(columns=_HEADERS)
         self._table.value = text.table(shown, _STYLES) + text.paragraphs(lines, "vamlab-muted")
         with drawing():

@@ -12,9 +12,11 @@ from vamlab.diagnostics.findings import findings
 from vamlab.engine.engine import Engine
 from vamlab.errors import DataError, ModelError
 from vamlab.estimation import fitting
-from vamlab.estimation.fitting import Constraints, Fit
-from vamlab.model.layout import role
+from vamlab.estimation.estimates import Constraints
+from vamlab.estimation.fitting import Fit
+from vamlab.model.layout import layout_of
 from vamlab.model.model import Model
+from vamlab.model.parameters import RHO
 from vamlab.panels import exports
 from vamlab.panels.importer import Importer, read_source
 from vamlab.panels.session import Session, Source, State, bundled, default_model
@@ -170,19 +172,19 @@ class Explorer(parts.Screen):
             for name, it in state.best.constraints.ranges.items()
             if name in model.parameters
         }
-        for name in (name for name in model.parameters if role(name) == "rho"):
+        for name in (rhos := layout_of(model).of_kind(RHO)):
             if self._menus.harmful.value != (ranges.get(name, (0,))[0] < 0):
                 ranges[name] = _HARMFUL if self._menus.harmful.value else (0.0, 1.0)
         # A held value belongs to the model in which it was chosen.
         held = self._sliders.held() if model == state.best.model else {}
         if not self._menus.harmful.value:
-            held = {name: it for name, it in held.items() if role(name) != "rho" or it >= 0}
+            held = {name: it for name, it in held.items() if name not in rhos or it >= 0}
 
         def work() -> State:
             events = state.best.events
             if as_new != state.as_new:
                 events = state.source.events.new_at_start() if as_new else state.source.events
-            found = fitting.maximise(Engine.of(model, events), events, Constraints(held, ranges))
+            found = Fit.maximise(Engine.of(model, events), events, Constraints(held, ranges))
             return State.of(state.source, found, as_new, state.system)
 
         self._load("Fitting", work)
@@ -219,7 +221,7 @@ class Explorer(parts.Screen):
                 state.best.model,
                 state.best.events,
                 as_new=state.as_new if state.source.events.starts.any() else None,
-                harmful=any(role(name) == "rho" and low < 0 for name, (low, _) in ranges.items()),
+                harmful=any(ranges[name][0] < 0 for name in state.best.layout.of_kind(RHO)),
             )
 
     def _draw(self) -> None:

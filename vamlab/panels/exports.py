@@ -16,7 +16,6 @@ from vamlab.diagnostics.findings import findings
 from vamlab.errors import ModelError
 from vamlab.estimation.curves import efficiencies, reductions
 from vamlab.estimation.intervals import confint
-from vamlab.model.layout import role
 from vamlab.panels.session import State
 from vamlab.panels.widgets import text
 from vamlab.panels.widgets.pane import bokeh_script
@@ -128,7 +127,7 @@ def python_code(state: State, axes: Sequence[str], curve: str) -> bytes:
     best = state.best
 
     def shown(name: str, value: float) -> float | None:
-        value = math.exp(value) if role(name) == "alpha" else float(value)
+        value = best.layout.parameters[name].shown(value)
         return value if math.isfinite(value) else None
 
     constraints = {
@@ -139,7 +138,9 @@ def python_code(state: State, axes: Sequence[str], curve: str) -> bytes:
         },
     }
     options = "".join(f", {name}={value!r}" for name, value in constraints.items() if value)
-    moved = {name: float(it) for name, it in state.point.params.items() if role(name) != "alpha"}
+    moved = {
+        name: float(it) for name, it in state.point.params.items() if name not in best.layout.scales
+    }
     lines = [
         "import sys",
         "",

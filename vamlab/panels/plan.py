@@ -118,7 +118,7 @@ class Planner(FitScreen):
             "With this effect the system keeps ageing, so the plan needs a service life."
         ] * unsettled
         about += ["The plan replaces PM by condition with PM by the calendar."] * bool(
-            fit.layout.variant
+            fit.layout.timing
         )
         self._notes.value = fit_notes(fit)
         self._about.value = text.safe(" ".join(about))
@@ -232,7 +232,7 @@ class Planner(FitScreen):
             self._conclude(self._advice(plan), against, *(it.fact for it in plan.caveats))
         # Unasked only when it is quick: small refits, and plans that need no simulation.
         fit = self._fit
-        small = fit.events.n_failures < 100 and not (fit.layout.variant or fit.layout.on_intensity)
+        small = fit.events.n_failures < 100 and not (fit.layout.timing or fit.layout.on_intensity)
         if small and fit.model.cm == "ABAO" and not plan.standard_error:
             self._replan()
 

@@ -1,9 +1,9 @@
 """The panel on the laws of Brown-Proschan's model."""
 
 from vamlab.model.brown_proschan import BrownProschan
+from vamlab.model.parameters import SHAPE, P
 from vamlab.panels.widgets import parts
 from vamlab.panels.widgets.pane import Pane
-from vamlab.panels.widgets.sliders import HINTS
 from vamlab.plots import laws
 
 _PLOTS = (laws.gap_hazard, laws.gap_survival, laws.effective_age, laws.settling)
@@ -15,10 +15,10 @@ class RepairLaws(parts.Screen):
     def __init__(self) -> None:
         super().__init__()
         self._beta = parts.styled(
-            parts.Slider("Wear-out shape β", HINTS["beta"], 3, 0.5, 5, step=0.01), "slider-beta"
+            parts.Slider(SHAPE.label, SHAPE.hint, 3, 0.5, 5, step=0.01), "slider-beta"
         )
         self._p = parts.styled(
-            parts.Slider("Repair renewal chance p", HINTS["p"], 0.3, 0.01, 1, step=0.01), "slider-p"
+            parts.Slider("Repair renewal chance p", P.hint, 0.3, 0.01, 1, step=0.01), "slider-p"
         )
         ranks = [("in the long run", 0), *((f"number {n}", n) for n in (1, 2, 3, 5, 10, 30))]
         self._rank = parts.menu(

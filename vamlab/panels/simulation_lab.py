@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import ipywidgets as widgets
@@ -12,15 +13,13 @@ import pandas as pd
 from vamlab.compiled import Floats
 from vamlab.estimation import runner
 from vamlab.estimation.fitting import Fit, fit
-from vamlab.model.layout import role
+from vamlab.model.layout import layout_of
 from vamlab.model.model import Model
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.model_menus import effect_options
 from vamlab.panels.widgets.pane import Pane
-from vamlab.panels.widgets.sliders import HINTS
 from vamlab.panels.widgets.status import TURN
 from vamlab.plots import advice, truth
-from vamlab.plots.labels import parameter_label
 from vamlab.simulation import Scenario
 from vamlab.studies.quality import Reestimate
 
@@ -32,6 +31,10 @@ _RANGES = {
     "p_pm": (0.6, 0, 1),
     "gamma_x": (1, -2, 2),
 }
+_PARAMETERS = (
+    layout_of(Model("ARAinf", "BP")).parameters
+    | layout_of(Model("ARAinf", "ARAinf", covariates="x")).parameters
+)
 _NO_PM = "none"
 _PM_PERIOD = 1.0
 _SECONDS_BETWEEN_DRAWINGS = 0.15
@@ -76,12 +79,12 @@ class Lab(parts.Screen):
         self._sliders = {}
         for name, numbers in _RANGES.items():
             self._sliders[name] = parts.Slider(
-                "True " + _lowered(parameter_label(Model(), name)),
-                HINTS[role(name)],
+                "True " + _lowered(_PARAMETERS[name].label),
+                _PARAMETERS[name].kind.hint,
                 *numbers,
                 step=0.01,
             )
-            parts.styled(self._sliders[name], f"slider-{role(name)}")
+            parts.styled(self._sliders[name], f"slider-{name.partition('_')[0]}")
         draw = parts.button("Draw another", "Simulate a new log from the same truth")
         estimate = parts.button("Fit it", "Estimate the parameters from this log alone")
         repeat = parts.button(
@@ -160,11 +163,11 @@ class Lab(parts.Screen):
         )
 
     def _fit(self) -> None:
-        def work() -> tuple[Fit, list[str]]:
+        def work() -> tuple[Fit, Sequence[str]]:
             found = fit(model, events)
             return found, found.notes
 
-        def show(found: tuple[Fit, list[str]]) -> None:
+        def show(found: tuple[Fit, Sequence[str]]) -> None:
             self._show_history(found[0])
             pairs = (
                 f"{_symbol(name)} = {found[0].params[name]:.2f} (truly {value:g})"
@@ -187,9 +190,7 @@ class Lab(parts.Screen):
                 f"{len(values):,} estimates of {_symbol(name)}" if len(values) else "Press Repeat"
             )
             self._histograms[name].show(
-                advice.histogram(
-                    values, mark=value, label=parameter_label(layout.model, name), title=title
-                )
+                advice.histogram(values, mark=value, label=_PARAMETERS[name].label, title=title)
             )
 
     def _repeat(self) -> None:
@@ -241,4 +242,4 @@ def _lowered(label: str) -> str:
 
 
 def _symbol(name: str) -> str:
-    return "PM ρ" if name == "rho_pm" else parameter_label(Model(), name)[-1]
+    return "PM ρ" if name == "rho_pm" else _PARAMETERS[name].label[-1]

@@ -19,6 +19,7 @@ from vamlab.errors import (
     require_positive,
 )
 from vamlab.estimation.fitting import Fit
+from vamlab.model.baselines import Trend
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import imperfect, renewal, thresholds
@@ -180,7 +181,7 @@ def policy_table(
         replace(setting, pm_action=None),
         "" if setting.pm_action is None else ", were PM perfect",
     )
-    if life is None and setting.wear > 0:
+    if life is None and setting.trend.wears:
         if suffix and (ideal := renewal.best_renewal(perfect, _ROUGH)).maintain:
             entries["best period" + suffix] = (
                 ideal.period,
@@ -215,7 +216,7 @@ def _inspection_contest(
     """A design is the first inspection and their period, as fractions of the nominal cycle."""
     require_choice("method", method, thresholds.METHODS)
     require_count("cycles", cycles)
-    if not setting.process or setting.wear < 0 or not designs:
+    if not setting.process or setting.trend == Trend.FALLS or not designs:
         raise ModelError(
             "Inspections need a covariate with a GammaProcess law, beta >= 1, and "
             "something to compare."

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.engine import cycles
-from vamlab.engine.cycles import CUT_SHORT, EXPOSURE, INSPECTIONS, LENGTH
+from vamlab.engine.cycles import Conditions, Totals, run_cycles
+from vamlab.engine.processes import new_states, room_for_a_life
 from vamlab.planning.setting import Setting
 from vamlab.progress import task
 
@@ -83,22 +83,23 @@ def failure_limit(setting: Setting) -> float:
     return min(200 + 100 * setting.cost_ratio, 5000)
 
 
-def _world(setting: Setting, rule: Rule, most_failures: float) -> tuple[Floats, Floats]:
-    world, drawn = np.zeros(cycles.WORLD_SIZE), np.zeros((1, 2))
-    world[[cycles.BY_TIME, cycles.MEAN_PATH]] = rule.by_time, rule.mean_path
-    world[cycles.MOST_FAILURES] = 0 if setting.minimal_repair else most_failures
-    world[cycles.FIRST_INSPECTION] = math.inf
-    if law := setting.process:
-        shapes, starts = np.ravel(law.a) * law.step, np.ravel(law.start) * setting.process_gamma
-        drawn = np.array(list(itertools.product(shapes, starts)))
-        scale = setting.process_gamma / law.b
-        world[[cycles.STEP, cycles.JUMP_SCALE]] = law.step, scale
-        world[[cycles.SEEN, cycles.SEEN_RISE]] = starts.mean(), scale * shapes.mean()
-        world[[cycles.FIRST_INSPECTION, cycles.INSPECTION_PERIOD]] = (
-            rule.first_inspection,
-            rule.inspection_period,
-        )
-    return world, drawn
+def _conditions(setting: Setting, rule: Rule, most_failures: float) -> tuple[Conditions, Floats]:
+    """What every cycle runs under, and the paths of a gamma process that it can draw."""
+    given = Conditions(0.0, 0.0 if setting.minimal_repair else float(most_failures), rule.by_time)
+    if not (law := setting.process):
+        return given, np.zeros((1, 2))
+    shapes, starts = np.ravel(law.a) * law.step, np.ravel(law.start) * setting.process_gamma
+    scale = setting.process_gamma / law.b
+    given = given._replace(
+        seen=float(starts.mean()),
+        step=float(law.step),
+        jump_scale=scale,
+        seen_rise=float(scale * shapes.mean()),
+        mean_path=rule.mean_path,
+        first_inspection=float(rule.first_inspection),
+        inspection_period=float(rule.inspection_period),
+    )
+    return given, np.array(list(itertools.product(shapes, starts)), float)
 
 
 def is_exact(setting: Setting) -> bool:
@@ -125,50 +126,35 @@ def evaluator(
     setting: Setting, rule: Rule, states: Floats | None = None, most_failures: float | None = None
 ) -> Evaluator:
     """Return the function that costs this rule at increasing levels."""
-    layout = setting.layout
-    world, drawn = _world(setting, rule, most_failures or 10 * failure_limit(setting))
-    starts = np.zeros((0, layout.state_size)) if states is None else states
-    scales, state = np.broadcast_to(rule.scales, setting.linear.shape), np.empty(layout.state_size)
-    seen_at_start, atoms = world[cycles.SEEN], setting.atoms
+    given, paths = _conditions(setting, rule, most_failures or 10 * failure_limit(setting))
+    starts = new_states(setting.layout, 0) if states is None else states
+    scales, atoms = np.broadcast_to(rule.scales, setting.linear.shape), setting.atoms
+    room = room_for_a_life(setting.layout)
 
     def evaluate(levels: Floats, count: int) -> Costs:
         batches = 1 if is_exact(setting) else BATCHES
         each = max(len(starts), 1) if batches == 1 else -(-count // (batches * len(atoms)))
-        means = np.zeros((batches, len(setting.lasting), len(levels), 4))
+        means = np.zeros((batches, len(setting.lasting), 4, len(levels)))
         with task("Simulating cycles") as report:
             for batch, atom in itertools.product(range(batches), range(len(atoms))):
                 report(batch / batches)
                 system, value = divmod(atom, len(scales))
-                world[cycles.TRUE] = true = atoms[atom][0]
-                world[cycles.SEEN] = seen_at_start + (
-                    true if rule.believed is None else setting.lasting[system] + rule.believed
+                true = float(atoms[atom][0])
+                seen = true if rule.believed is None else setting.lasting[system] + rule.believed
+                own = given._replace(true=true, seen=float(given.seen + seen))
+                sums, key = np.zeros((4, len(levels))), setting.key // 2 + batch * 1000 + atom
+                arguments = (
+                    paths,
+                    np.array(levels * scales[value], float),
+                    np.roll(starts, -batch * each, axis=0),
                 )
-                sums, key = np.zeros((len(levels), 4)), setting.key // 2 + batch * 1000 + atom
-                own = np.roll(starts, -batch * each, axis=0)
-                scaled = np.array(levels * scales[value], float)
-                cycles.run_cycles(
-                    layout.family,
-                    layout.rules,
-                    setting.theta,
-                    world,
-                    drawn,
-                    scaled,
-                    own,
-                    each,
-                    key,
-                    state,
-                    sums,
-                )
+                run_cycles(setting.compiled, own, *arguments, each, key, *room, Totals(*sums))
                 means[batch, system] += setting.weights[value] * sums / each
-        failures = means[..., EXPOSURE]
+        length, failures, inspections, cut_short = np.moveaxis(means, 2, 0)
         if rule.by_time:  # failures piled up without end before that age
-            failures = np.where(means[..., CUT_SHORT] > 0, np.inf, failures)
-        cost = (
-            setting.pm_cost
-            + setting.cm_cost * failures
-            + rule.inspection_cost * means[..., INSPECTIONS]
-        )
-        systems = Costs(cost, means[..., LENGTH], failures, means[..., CUT_SHORT])
+            failures = np.where(cut_short > 0, np.inf, failures)
+        cost = setting.pm_cost + setting.cm_cost * failures + rule.inspection_cost * inspections
+        systems = Costs(cost, length, failures, cut_short)
         return _of_fleet(systems, setting.shares)
 
     return evaluate

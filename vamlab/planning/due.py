@@ -7,30 +7,14 @@ import math
 import numpy as np
 import pandas as pd
 
-from vamlab.compiled import Floats, Ints, kernel
+from vamlab.compiled import Floats
 from vamlab.data.covariates import latest_rows
-from vamlab.engine.present import present_states
-from vamlab.engine.states import intensity_after
+from vamlab.engine.paths import Question, present_states
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.forecast import last_maintenance
 from vamlab.planning.results import PeriodicPlan, ThresholdPlan
 from vamlab.planning.setting import as_planned
-
-
-@kernel
-def _intensities(
-    family: int,
-    theta: Floats,
-    states: Floats,
-    system: Ints,
-    linear: Floats,
-    waits: Floats,
-    out: Floats,
-) -> None:
-    for index in range(len(states)):
-        owner = system[index]
-        out[index] = intensity_after(family, theta, states[index], linear[owner], waits[owner])
 
 
 def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
@@ -47,9 +31,8 @@ def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
         )
 
     def reached(waits: Floats) -> Floats:
-        rates = np.empty(len(present.states))
-        linear = present.linear + slope * (since_reading + waits)
-        _intensities(layout.family, theta, present.states, present.system, linear, waits, rates)
+        drifted = present._replace(linear=present.linear + slope * (since_reading + waits))
+        rates = drifted.ask(Question.INTENSITY_AFTER, waits[:, None])[:, 0]
         return np.bincount(present.system, rates * present.probability) >= plan.threshold
 
     low, high = np.zeros(size), np.full(size, 1e6 * plan.mean_cycle)

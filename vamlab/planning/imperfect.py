@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.engine import cycles
+from vamlab.engine.cycles import Conditions, run_periods
+from vamlab.engine.processes import room_for_a_life
 from vamlab.errors import ModelError
 from vamlab.model.effects import WHOLE_LIFE
 from vamlab.planning import optimum
@@ -98,12 +99,10 @@ def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
             "Give life=, the time until it is scrapped.",
             ["life"],
         )
-    layout, exact = setting.layout, _is_exact(setting)
-    world, state = np.zeros(cycles.WORLD_SIZE), np.empty(layout.state_size)
-    world[cycles.MOST_FAILURES] = 0 if exact else 10 * failure_limit(setting)
+    exact, room = _is_exact(setting), room_for_a_life(setting.layout)
+    most_failures = 0.0 if exact else 10.0 * failure_limit(setting)
     # Without repairs to simulate, the covariates only scale the intensity.
     atoms = [(setting.log_mean_factor, 1.0)] if exact else setting.atoms
-    arguments = layout.family, layout.rules, setting.theta, world, _action(setting)
 
     def exposures(
         period: float, last: float, periods: int, count: int, check: Callable[[], None]
@@ -115,9 +114,15 @@ def evaluator(setting: Setting, life: float | None = None) -> Evaluator:
             range(len(means)), enumerate(atoms)
         ):
             check()
-            world[cycles.TRUE], sums = linear, np.zeros((periods, 2))
-            key = setting.key // 2 + batch * 1000 + atom
-            cycles.run_periods(*arguments, period, last, runs, key, state, sums)
+            given, sums = Conditions(float(linear), most_failures), np.zeros((periods, 2))
+            arguments = (
+                _action(setting),
+                float(period),
+                float(last),
+                runs,
+                setting.key // 2 + batch * 1000 + atom,
+            )
+            run_periods(setting.compiled, given, *arguments, *room, sums)
             means[batch] += weight * sums / runs
             if np.isinf(sums).any():
                 return np.full(means.shape, np.inf)
@@ -199,7 +204,7 @@ def best_over_life(setting: Setting, life: float, precision: float) -> PeriodicP
     }
     if best == len(periods) - 1 or curve.empty:
         return PeriodicPlan(
-            reason=NO_WEAR if setting.wear <= 0 else f"over this life {_TOO_WEAK}", **fields
+            reason=f"over this life {_TOO_WEAK}" if setting.trend.wears else NO_WEAR, **fields
         )
     close = curve.index[curve.cost_rate <= optimum.NEAR * costs.rate[best]]
     return PeriodicPlan(

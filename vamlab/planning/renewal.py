@@ -11,7 +11,8 @@ from scipy.optimize import brentq, isotonic_regression
 
 from vamlab.compiled import Floats
 from vamlab.errors import ModelError
-from vamlab.model.baselines import BETA, SHIFT, WEIBULL
+from vamlab.model.baselines import Trend
+from vamlab.model.codes import BETA, SHIFT
 from vamlab.planning import optimum
 from vamlab.planning.costs import (
     PILOT_CYCLES,
@@ -42,9 +43,13 @@ def cost_without_pm(setting: Setting) -> CostRate:
     """The long-run cost rate of repairs alone; for a system that keeps worsening, a lower bound."""
     if setting.process:
         return CostRate(math.inf, 0.0)
-    if setting.minimal_repair or (setting.layout.on_intensity and setting.wear < 0):
-        at_end = setting.hazard(1.0, setting.log_mean_factor) if setting.wear == 0 else math.inf
-        return CostRate(0.0 if setting.wear < 0 else setting.cm_cost * at_end, 0.0)
+    falls = setting.trend == Trend.FALLS
+    # A baseline with a clock tends to 0 or to infinity, unless it is constant.
+    if setting.layout.baseline.clock and (
+        setting.minimal_repair or (setting.layout.on_intensity and falls)
+    ):
+        at_end = math.inf if setting.trend.wears else setting.hazard(1.0, setting.log_mean_factor)
+        return CostRate(0.0 if falls else setting.cm_cost * at_end, 0.0)
     cycles = PILOT_CYCLES // len(setting.lasting)
     rates = setting.shares @ [_late_rates(setting.for_system(it), cycles) for it in setting.lasting]
     if not np.isfinite(rates).all():
@@ -102,7 +107,7 @@ def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
             raise ModelError(
                 "The best cycle spans millions of the covariate's steps. Lengthen its step."
             )
-    elif setting.layout.family == WEIBULL and not setting.theta[SHIFT]:
+    elif setting.layout.derives_eta and not setting.theta[SHIFT]:
         age = setting.typical_life * (ratio / (beta - 1)) ** (1 / beta)
         return Tangent(age, setting.hazard(age, factor))
 
@@ -151,17 +156,28 @@ def tangent(setting: Setting, precision: float, mean_path: bool = False) -> Tang
         setting = replace(
             setting, process=replace(law, a=float(np.mean(law.a)), start=float(np.mean(law.start)))
         )
+    if is_exact(setting) and not setting.layout.baseline.clock:
+        plan = best_renewal(setting, precision)
+        return Tangent(plan.period, plan.cost_rate / setting.cm_cost) if plan.maintain else None
     if setting.minimal_repair:
         return exact_tangent(setting, mean_path)
     return simulated_tangent(setting, precision, mean_path)
 
 
+def _reason_against(setting: Setting) -> str:
+    if not setting.trend.wears:
+        return NO_WEAR
+    if setting.minimal_repair:
+        return "the failure rate rises too little for any period to save the cost of a PM"
+    return _REPAIRS_SUFFICE
+
+
 def best_renewal(setting: Setting, precision: float) -> PeriodicPlan:
     """The best period when PM is perfect."""
-    if setting.wear <= 0 and not setting.worsens_otherwise:
+    if not (setting.trend.wears or setting.worsens_otherwise):
         return never(setting, NO_WEAR)
     evaluate = evaluator(setting, Rule(by_time=True))
-    if is_exact(setting):
+    if is_exact(setting) and setting.layout.baseline.clock:
         age, intensity = exact_tangent(setting)
         fields = described(optimum.refine(evaluate, age, precision))
         return replace(PeriodicPlan(period=age, **fields), cost_rate=setting.cm_cost * intensity)
@@ -169,4 +185,4 @@ def best_renewal(setting: Setting, precision: float) -> PeriodicPlan:
         found = optimum.refine(evaluate, guess, precision)
         if beats_no_pm(setting, found.costs.rate[0], found.costs.error[0]):
             return PeriodicPlan(period=found.level, **described(found))
-    return never(setting, NO_WEAR if setting.wear <= 0 else _REPAIRS_SUFFICE)
+    return never(setting, _reason_against(setting))

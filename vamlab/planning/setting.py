@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.engine import streams
+from vamlab.engine import states, streams
+from vamlab.engine.processes import new_states, process_of
 from vamlab.errors import ModelError, listing, require_choice, require_number, require_positive
 from vamlab.estimation.fitting import Fit
 from vamlab.laws import Constant, GammaProcess
-from vamlab.model import baselines, effects
-from vamlab.model.baselines import BETA, LOG_ALPHA, SHIFT, WEIBULL
+from vamlab.model.baselines import Trend
 from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
 
@@ -52,22 +52,26 @@ class Setting:
     def minimal_repair(self) -> bool:
         """Whether a repair changes nothing, so that failures need not be simulated."""
         repair = self.layout.effects[0]
-        idle = self.strength(0) == 0 and repair.pace == effects.STEADY
+        idle = self.strength(0) == 0 and not repair.pace
         return idle and not repair.renews
 
     def strength(self, action: int) -> float:
         """The p or rho of an action; 1 if it renews, 0 if it does nothing."""
         effect = self.layout.effects[action]
+        loaded = self.compiled.effects[action]
         if effect.hidden or effect.memory:
-            return float(
-                self.theta[effects.slot(action, effects.P if effect.hidden else effects.RHO)]
-            )
+            return float(loaded["chance"] if effect.hidden else 1 - loaded["kept"])
         return float(effect.renews)
 
-    @property
-    def wear(self) -> float:
-        """Above 0 if the baseline grows with age."""
-        return float(self.theta[BETA] - (self.layout.family == WEIBULL))
+    @cached_property
+    def compiled(self) -> states.Process:
+        """The model and its parameters, as kernels take them."""
+        return process_of(self.layout, self.theta)
+
+    @cached_property
+    def trend(self) -> Trend:
+        """What the baseline does with age."""
+        return self.layout.trend(self.theta)
 
     @property
     def worsens_otherwise(self) -> bool:
@@ -79,10 +83,10 @@ class Setting:
         lowers = (
             it.on_intensity and self.strength(k) > 0 for k, it in enumerate(self.layout.effects)
         )
-        if self.wear < 0 and any(lowers):
+        if self.trend in (Trend.FALLS, Trend.HUMP) and any(lowers):
             raise ModelError(
-                "Without wear, ARI sooner or later makes the intensity negative, so periods cannot "
-                "be costed. Use an ARA effect.",
+                "Unless wear goes on, ARI sooner or later makes the intensity negative, so periods "
+                "cannot be costed. Use an ARA effect.",
                 "negative_intensity",
             )
 
@@ -101,25 +105,22 @@ class Setting:
         """The setting of one system, given the logarithm of its own multiplier."""
         return replace(self, lasting=np.array([lasting]), shares=np.ones(1))
 
-    def _baseline(self, log_factor: float) -> tuple[int, float, float, float]:
-        return (
-            self.layout.family,
-            self.theta[BETA],
-            self.theta[SHIFT],
-            self.theta[LOG_ALPHA] + log_factor,
-        )
+    def _new_system(self, log_factor: float) -> tuple[states.Process, Floats, float]:
+        return self.compiled, new_states(self.layout, 1)[0], float(log_factor)
 
     def hazard(self, age: float, log_factor: float = 0.0) -> float:
-        return baselines.hazard(*self._baseline(log_factor), float(age))
+        return states.intensity_after(*self._new_system(log_factor), float(age))
 
     def integral(self, start: float, end: float, log_factor: float = 0.0) -> float:
-        return baselines.integral(*self._baseline(log_factor), float(start), float(end - start))
+        process, state, linear = self._new_system(log_factor)
+        state[states.AGE] = start
+        return states.exposure_over(process, state, linear, float(end - start))
 
     @property
     def typical_life(self) -> float:
         """The age by which a new system has had about one failure."""
         for amount in np.geomspace(1, 1e-12, 7):
-            life = baselines.age_gained(*self._baseline(self.log_mean_factor), 0.0, amount)
+            life = states.time_to_exposure(*self._new_system(self.log_mean_factor), amount)
             if 0 < life < math.inf:
                 return life
         raise ModelError("These parameters give no usable scale of time. Check alpha and beta.")
@@ -201,11 +202,7 @@ def _covariate_law(
 def planned(layout: Layout, theta: Floats) -> tuple[Layout, Floats]:
     """The failure's own hazard and the effects, without the PM that the model itself triggers."""
     plain = layout_of(layout.model.planned)
-    kept = plain.blank.copy()
-    kept[[plain.slots[name] for name in plain.names]] = theta[
-        [layout.slots[name] for name in plain.names]
-    ]
-    return plain, kept
+    return plain, plain.moved(plain.blank, {it: theta[layout.slots[it]] for it in plain.names})
 
 
 def as_planned(fit: Fit) -> Fit:
@@ -230,7 +227,7 @@ def make_setting(
     if (fit is None) == (params is None):
         raise ModelError("Give either a model and its parameters, or a fit alone.")
     theta = fit.theta.copy() if fit else layout.vector(params)  # type: ignore[arg-type]
-    if layout.variant:
+    if layout.timing:
         layout, theta = planned(layout, theta)
     action, kinds = None, layout.actions[1:]
     if kinds and not perfect_pm:
@@ -251,7 +248,7 @@ def make_setting(
             )
         action = 1 + kinds.index(require_choice("kind", kind, kinds)) if by_kind else 1
         effect = layout.effects[action]
-        always = effect.hidden and theta[effects.slot(action, effects.P)] == 1
+        always = effect.hidden and theta[layout.slots[f"p_{layout.actions[action]}"]] == 1
         action = None if effect.renews or always else action
     return Setting(
         layout,

@@ -18,6 +18,7 @@ from vamlab.errors import (
 )
 from vamlab.estimation.fitting import Fit
 from vamlab.laws import GammaProcess
+from vamlab.model.baselines import Trend
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import optimum, renewal
@@ -64,7 +65,7 @@ def _reach(setting: Setting) -> float:
     return float(
         np.clip(
             setting.hazard(doubled) / setting.hazard(age),
-            1.5 if setting.worsens_otherwise else 1.001,
+            1.001 if setting.trend == Trend.RISES and not setting.worsens_otherwise else 1.5,
             30,
         )
     )
@@ -111,7 +112,7 @@ def plan_threshold(
         reason=calendar.reason or "the simulation finds no threshold that pays",
         cheaper=calendar if calendar.maintain else None,
     )
-    if setting.wear < 0 or (setting.wear == 0 and not setting.process):
+    if not (setting.trend.wears or (setting.trend == Trend.CONSTANT and setting.process)):
         if calendar.maintain:
             raise ModelError(
                 "The intensity does not rise between repairs, so no threshold applies.",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import CM, PM
-from vamlab.engine.engine import Path
+from vamlab.engine.paths import Path
 from vamlab.errors import ModelError
 from vamlab.estimation import curves
 from vamlab.estimation.fitting import Fit, require_fit

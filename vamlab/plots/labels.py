@@ -1,32 +1,9 @@
-"""Words for parameters and axes."""
+"""Words for names and axes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 
 from vamlab.data.events import Events
-from vamlab.model.model import Model
-
-
-def parameter_label(model: Model, name: str) -> str:
-    """Words first, then the symbol."""
-    role, _, owner = name.partition("_")
-    subject = {"cm": "Repair", "pm": "PM"}.get(owner, f"PM '{owner}'")
-    if owner.endswith("_on_pm") and not isinstance(model.pm, Mapping):
-        subject = f"For PM risk: {'repair' if owner == 'cm_on_pm' else 'PM'}"
-    if name in ("alpha_pm", "beta_pm"):
-        return "PM risk scale α" if role == "alpha" else "PM risk shape β"
-    return {
-        "q": "Share caught by PM q",
-        "p0": "Failures after no PM p₀",
-        "alpha": "Scale α",
-        "eta": "Characteristic life η",
-        "beta": "Wear-out rate β" if model.baseline == "loglinear" else "Wear-out shape β",
-        "shift": "Age when new (shift)",
-        "rho": f"{subject} efficiency ρ",
-        "ratio": f"{subject} life ratio",
-        "p": f"{subject} renewal chance p",
-        "gamma": f"Effect of {owner} γ",
-    }[role]
 
 
 def shortened(name: str, peers: Sequence[str], most: int) -> str:

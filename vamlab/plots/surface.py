@@ -14,8 +14,7 @@ from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.intervals import wald_intervals
 from vamlab.estimation.notes import DROP_95
 from vamlab.estimation.profiles import grid_values
-from vamlab.model.layout import role
-from vamlab.plots.labels import parameter_label
+from vamlab.model.parameters import ANY, Estimates
 from vamlab.plots.spec import BLACK, BLUE, ORANGE, RED, Plot
 
 FINE = 61
@@ -30,11 +29,6 @@ _SHADES = {
 }
 
 
-def _round_outward(low: float, high: float) -> tuple[float, float]:
-    unit = 10 ** np.floor(np.log10(high - low) - 0.5)
-    return float(np.floor(low / unit) * unit), float(np.ceil(high / unit) * unit)
-
-
 class Viewport:
     """For each parameter but alpha: a range worth looking at, and where in it the peak lies."""
 
@@ -44,33 +38,15 @@ class Viewport:
         self.peak = {name: (it.lower, it.upper) for name, it in found.items()}
         maxima, values = best.maxima, fit.params
         self.maxima = maxima[maxima.loglik >= best.loglik - 20]
-        self.ranges = {
-            name: self._range(name, values[name]) for name in values.index if role(name) != "alpha"
-        }
-
-    def _range(self, name: str, current: float) -> tuple[float, float]:
-        best, kind = self.best, role(name)
-        span = float(best.events.ends.max()) or 1.0
-        near = self.maxima[name][self.maxima.loglik >= best.loglik - 4]
-        least, most = min(near.min(), current), max(near.max(), current)
-        if kind in ("p", "q", "p0"):
-            return 0.0, 1.0
-        if kind == "rho":
-            allowed = min(best.constraints.ranges.get(name, (0.0,))[0], least, 0)
-            return max(allowed, min(-1, least)), 1.0
-        if kind == "shift":
-            return _round_outward(0, max(2 * most, span / 4))
-        if best.layout.is_shape(name):
-            return min(least, 0.1), _round_outward(0, max(1.9 * most, 3))[1]
-        low, high = self.peak.get(name, (0.0, np.inf))
-        if kind == "ratio":
-            reach = min(np.sqrt(high / low) ** 3, 3) if low > 0 else 1.5
-            low, high = min(least, 1) / reach, max(most, 1) * reach
-            return max(_round_outward(low, high)[0], low / 2), _round_outward(low, high)[1]
-        reach = 1.2 * (high - low)
-        if not 0 < reach < np.inf:
-            reach = max(abs(least), abs(most)) or (1.0 if kind == "gamma" else 1 / span)
-        return _round_outward(min(least - reach, -reach / 10), max(most + reach, reach / 10))
+        near, engine, self.ranges = maxima[maxima.loglik >= best.loglik - 4], best.engine(), {}
+        self.labels = {name: it.label for name, it in best.layout.parameters.items()}
+        for name in (name for name in values.index if name not in best.layout.scales):
+            axis, seen = best.axis(name, engine), [*near[name], values[name]]
+            bounds = best.constraints.ranges.get(name, ANY)
+            estimates = Estimates(
+                min(seen), max(seen), self.peak.get(name), bounds, abs(axis.scale)
+            )
+            self.ranges[name] = tuple(map(float, axis.kind.slider(estimates)))
 
     def grid(self, name: str, size: int) -> Floats:
         """Points over the range, closer together round a narrow peak and through each maximum."""
@@ -83,8 +59,8 @@ class Viewport:
 
     def default_axes(self) -> list[str]:
         names = list(self.ranges)
-        effects = [name for name in names if role(name) in ("rho", "p", "ratio")]
-        return list(dict.fromkeys([names[0], *effects, *names]))[:2]
+        effects = [name for name in names if self.best.layout.parameters[name].action >= 0]
+        return list(dict.fromkeys([self.best.layout.baseline.shape, *effects, *names]))[:2]
 
 
 def _joined(paths: Sequence[Floats]) -> dict[str, Floats]:
@@ -106,7 +82,7 @@ class Surface:
         self._outline = self._contours() if names[1:] else self._curve()
 
     def _curve(self) -> Plot:
-        top, label = self.view.best.loglik, parameter_label(self.view.best.model, self.names[0])
+        top, label = self.view.best.loglik, self.view.labels[self.names[0]]
         plot = Plot(
             "How well each value fits", label, "Log-likelihood", y_limits=(top - 12, top + 1)
         )
@@ -119,7 +95,7 @@ class Surface:
         return plot
 
     def _contours(self) -> Plot:
-        across, up = (parameter_label(self.view.best.model, name) for name in self.names)
+        across, up = (self.view.labels[name] for name in self.names)
         plot = Plot("Log-likelihood: darker fits better", across, up)
         # The square root of the drop is nearly linear, so a coarse grid gives true contours.
         drops = np.where(np.isfinite(self.drop), self.drop, np.inf)

@@ -16,8 +16,7 @@ from vamlab.engine.streams import Seed
 from vamlab.errors import ModelError, listing, require_positive
 from vamlab.estimation import runner
 from vamlab.estimation.fitting import fit
-from vamlab.model.baselines import WEIBULL
-from vamlab.model.layout import Layout, Params, eta_of, layout_of
+from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
 from vamlab.policies import Policy
 from vamlab.simulation import Scenario
@@ -29,8 +28,8 @@ _SIZES = ("systems", "failures", "until")
 def reported(layout: Layout, thetas: Floats) -> pd.DataFrame:
     """The parameters for rows of theta, with eta for a Weibull baseline."""
     table = pd.DataFrame(layout.values(thetas), columns=list(layout.names))
-    if layout.family == WEIBULL:
-        table["eta"] = eta_of(thetas)
+    if layout.derives_eta:
+        table["eta"] = layout.eta(thetas)
     return table
 
 
@@ -70,7 +69,7 @@ def _spanning(
     model: Model, params: dict[str, float], span: float, options: dict[str, Any]
 ) -> Scenario:
     """Choose eta so that the last failure comes at `span` on average."""
-    if layout_of(model).family != WEIBULL or not options["failures"] or options["until"]:
+    if not layout_of(model).derives_eta or not options["failures"] or options["until"]:
         raise ModelError("span= needs a Weibull baseline, failures=, and no until=.")
     params = {name: value for name, value in params.items() if name != "alpha"} | {
         "eta": span / options["failures"]

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vamlab.compiled import Floats, kernel
+from vamlab.compiled import Floats
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import Events
-from vamlab.engine.present import present_states
-from vamlab.engine.states import exposure_over, time_to_exposure
+from vamlab.engine.paths import Question, present_states
 from vamlab.engine.streams import Seed
 from vamlab.errors import ModelError, require_number, require_positive
 from vamlab.estimation import runner
@@ -34,42 +33,18 @@ _KS_SCALE = math.sqrt(1000)
 _LEVELS = (np.arange(100) + 0.5) / 100
 
 
-@kernel
-def _waits(
-    family: int, theta: Floats, states: Floats, linear: Floats, amounts: Floats, out: Floats
-) -> None:
-    for system in range(len(states)):
-        for index in range(len(amounts)):
-            out[system, index] = time_to_exposure(
-                family, theta, states[system], linear[system], amounts[index]
-            )
-
-
-@kernel
-def _exposures(
-    family: int, theta: Floats, states: Floats, linear: Floats, waits: Floats, out: Floats
-) -> None:
-    for system in range(len(states)):
-        for index in range(waits.shape[1]):
-            out[system, index] = exposure_over(
-                family, theta, states[system], linear[system], waits[system, index]
-            )
-
-
 class _NextFailure:
     """Each system's law of the next failure, its covariates keeping their last known values."""
 
     def __init__(self, found: Fit) -> None:
-        present = present_states(found.engine(), found.theta)
-        self._arguments = found.layout.family, found.theta, present.states, present.linear
-        self.quantiles = np.empty((len(present.states), len(_LEVELS)))
-        _waits(*self._arguments, -np.log1p(-_LEVELS), self.quantiles)
+        self._present = present_states(found.engine(), found.theta)
+        amounts = np.tile(-np.log1p(-_LEVELS), (len(found.events.systems), 1))
+        self.quantiles = self._present.ask(Question.TIME_TO_EXPOSURE, amounts)
         if not np.isfinite(self.quantiles).all():
             raise ModelError("Under the estimates a system may never fail again.")
 
     def distance_from(self, other: _NextFailure) -> Floats:
-        exposures = np.empty(other.quantiles.shape)
-        _exposures(*self._arguments, other.quantiles, exposures)
+        exposures = self._present.ask(Question.EXPOSURE_OVER, other.quantiles)
         return np.abs(-np.expm1(-exposures) - _LEVELS).max(axis=1)
 
 

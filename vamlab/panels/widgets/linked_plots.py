@@ -15,7 +15,6 @@ from vamlab.panels.widgets import parts
 from vamlab.panels.widgets.pane import Pane
 from vamlab.panels.widgets.status import Status, drawing
 from vamlab.plots.history import Bands, History
-from vamlab.plots.labels import parameter_label
 from vamlab.plots.spec import Plot
 from vamlab.plots.surface import FINE, Surface
 
@@ -133,7 +132,7 @@ class LinkedPlots:
         self._best, self._engine = state.best, state.best.engine()
         self._surface = self._surface_key = None
         events, ranges = state.best.events, state.viewport.ranges
-        options = [(parameter_label(state.best.model, name), name) for name in ranges]
+        options = [(state.viewport.labels[name], name) for name in ranges]
         chosen = self.axes if tuple(options) == self._x.options else state.viewport.default_axes()
         parts.set_options(self._x, options, chosen[0])
         parts.set_options(self._y, options, chosen[-1])

@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from vamlab.data.events import INSPECTION, Events
+from vamlab.model.baselines import BASELINES
 from vamlab.model.model import Model
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.status import Status
@@ -31,7 +32,6 @@ EFFECTS = {
     "GQR-log": "Scales lives, least",
     "GQR-log+ARAinf": "Scales and trims",
 }
-BASELINES = {"weibull": "Weibull", "loglinear": "Log-linear", "weibull3": "Weibull with shift"}
 TIMINGS: dict[str, dict[str, Any]] = {
     "PM is planned": {},
     "By condition: own risk": {"pm_risk": "independent"},
@@ -60,7 +60,7 @@ class ModelMenus(widgets.VBox):
             "Repair", "What a repair after a failure does", effect_options(), _WIDTH
         )
         self._pm = parts.menu("PM", "What a preventive maintenance does", effect_options(), _WIDTH)
-        baselines = [(label, name) for name, label in BASELINES.items()]
+        baselines = [(it.label, name) for name, it in BASELINES.items()]
         self._baseline = parts.menu(
             "Ageing",
             "How the failure rate of an unmaintained system changes with age",

@@ -10,23 +10,9 @@ import ipywidgets as widgets
 import numpy as np
 
 from vamlab.estimation.fitting import Fit
-from vamlab.model.baselines import WEIBULL
-from vamlab.model.layout import role
 from vamlab.panels.session import Session
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.status import Status
-from vamlab.plots.labels import parameter_label
-
-HINTS = {
-    "beta": "Above 1 (above 0 if log-linear) failures come faster with age; below, slower",
-    "shift": "The age that a new system already behaves as having",
-    "rho": "0: the maintenance does nothing. 1: it takes off all it can",
-    "p": "The chance that one such maintenance makes the system as good as new",
-    "ratio": "Each life is this many times the last: below 1, lives get shorter",
-    "q": "The chance that a new system's first maintenance is a PM, not a failure",
-    "p0": "Of the inspections followed by a failure, the share that led to no PM",
-    "gamma": "One more unit of the covariate multiplies the failure rate by exp(γ)",
-}
 
 
 class Sliders(widgets.VBox):
@@ -92,10 +78,9 @@ class Sliders(widgets.VBox):
             hold = self._holds[name] = parts.tick(
                 "hold", "Keep this value when fitting the others", name in best.constraints.fixed
             )
-            slider = self.sliders[name] = parts.Slider(
-                parameter_label(best.model, name), HINTS[role(name)], low, low, high, hold
-            )
-            slider.add_class(f"vamlab-slider-{role(name)}")
+            parameter = best.layout.parameters[name]
+            slider = parts.Slider(parameter.label, parameter.kind.hint, low, low, high, hold)
+            self.sliders[name] = parts.styled(slider, f"slider-{name.partition('_')[0]}")
             self._status.on(slider.control, partial(self._slid, name))
         parts.replace_children(self._box, list(self.sliders.values()))
         drops = [best.loglik - peak.value for peak in best.peaks]
@@ -114,11 +99,18 @@ class Sliders(widgets.VBox):
             slider.put(point.theta[point.layout.slots[name]])
         peaks = enumerate(state.best.peaks)
         self._maxima.value = next(
-            (rank for rank, it in peaks if np.array_equal(it.theta, point.theta)), -1
+            (
+                rank
+                for rank, it in peaks
+                if np.array_equal(*point.layout.packed(np.array([it.theta, point.theta])))
+            ),
+            -1,
         )
 
         score = text.score(point.loglik, state.best.loglik)
-        scale = f"α = {text.figure(point.params['alpha'], '.3g')}"
-        if point.layout.family == WEIBULL:
+        scale = (
+            f"α = {text.figure(point.params['alpha'], '.3g')}" if "alpha" in point.params else ""
+        )
+        if point.layout.derives_eta:
             scale += f", life η = {text.figure(point.eta)}"
         self._score.value = f'{score}<br><span class="vamlab-muted">{text.safe(scale)}</span>'

@@ -1,0 +1,163 @@
+"""One model on one timeline, as the likelihood's kernels see it.
+
+A branch follows a system from commissioning, or from a BP maintenance taken to have renewed it,
+through later BP maintenances taken not to have. Without BP each system is one branch. A segment
+is one row of the timeline on one branch. Tables have a column for each segment, and the named
+tuples here name their rows.
+"""
+
+from typing import NamedTuple
+
+from vamlab.compiled import Flags, Floats, Ints, Records, kernel, record
+from vamlab.engine.hazards import Formulas
+from vamlab.engine.numerics import rows_as
+
+ROW = record(floats="duration", whole="action")
+SYSTEM = record(floats="failures", whole="first_row stop_row first_branch stop_branch")
+# `origin` is the row that renewed the system, or -1. A row's segment is `shift` further on.
+BRANCH = record(whole="origin first_row stop_row shift system")
+# An event that can fall at virtual age 0. Where that is one of BP's outcomes, it is `optional`.
+TIE = record(whole="segment", flags="optional")
+# The log-sum of the weights arriving at a row is top + log mass. `mean` and `square` accumulate
+# moments of the cumulative intensity, which give the derivatives in log alpha.
+ARRIVAL = record(floats="top mass mean square future log_stay", flags="gathers")
+PROBE = record(floats="at value slope")
+# A risk's log alpha: its allowed range; its events; the log unit of its exposures; the lowest
+# value in that unit which the cap leaves exact; the readings from which the unit is chosen; and
+# for random PM, its usual value, how far below that it may lie, and the factor in force.
+SCALE = record(floats="low high count log_unit safe top usual_top centre spread log_factor")
+# With `beyond_limit`, a negative ARI intensity counts as 0, not as impossible.
+STATUS = record(floats="top_linear least_age", flags="feasible beyond_limit")
+
+
+class Segments(NamedTuple):
+    """The masks are 1 on the true segments if no BP maintenance renews, and if all do."""
+
+    never_renewed: Floats
+    always_renewed: Floats
+    start_age: Floats
+    gained: Floats
+    log_speed: Floats
+    linear: Floats
+
+
+class Risk(NamedTuple):
+    """The baseline's risk of failure or of PM, without alpha. It ends with its `Scores`."""
+
+    observed: Floats
+    happened: Floats
+    reading: Floats  # of the clock, at the segment's end
+    span: Floats
+    log_rate: Floats  # at the segment's end
+    exposure: Floats
+    log_event: Floats
+
+
+class Scores(NamedTuple):
+    """The integrated intensity in the scale's unit, and what the closing event adds."""
+
+    exposure: Floats
+    log_event: Floats
+
+
+class Lowered(NamedTuple):
+    """`extra` under ARI. As in every `extra`, the first row multiplies the rate of failure."""
+
+    log_share: Floats
+    share: Floats
+    hazard: Floats
+    weight: Floats  # the exposure that one unit of offset takes away
+    offset: Floats
+
+
+class Alerts(NamedTuple):
+    """`extra` when PM is a competing risk; all 0 unless it is Langseth and Lindqvist's."""
+
+    log_share: Floats
+    log_share_at_start: Floats
+    log_pm_share: Floats
+    latent: Floats  # the baseline's integral from age 0 to the segment's start
+    zeros: Floats
+
+
+class Decisions(NamedTuple):
+    """`extra` under inspections: ages and exposures until the next, by what this one leads to."""
+
+    zeros: Floats
+    horizon: Floats
+    age_without: Floats
+    gained_without: Floats
+    age_with: Floats
+    gained_with: Floats
+    exposure_without: Floats
+    exposure_with: Floats
+    exposure_renewed: Floats
+
+
+class Problem(NamedTuple):
+    """The data, and the work arrays that the kernels fill."""
+
+    evaluate: int  # the address of the kernel (problem, theta, nearby) for its log-likelihood
+    baseline: Formulas
+    timing: int
+    effects: Records
+    rows: Records
+    covariates: Floats
+    systems: Records
+    branches: Records
+    ties: Records
+    segments: Floats
+    failure: Floats
+    pm: Floats  # empty unless PM is random
+    extra: Floats
+    scores: Floats  # what the likelihood sums: the failure's own, unless ARI or random PM adds more
+    arrivals: Records  # one for each row, if branches are summed
+    probes: Records
+    states: Floats  # at the end of each branch, and a spare
+    pm_theta: Floats
+    computed_for: Floats  # the theta that the tables reflect
+    scales: Records  # of failure and of PM
+    status: Records
+
+
+@kernel
+def plan_branches(
+    offsets: Ints, hidden: Ints, window: int, systems: Records, branches: Records
+) -> tuple[int, int]:
+    """Fill in the branches, and return how many there are of them and of segments.
+
+    `hidden` lists the rows of BP maintenances. A branch born at one is followed for `window` more.
+    """
+    used = segments = upcoming = 0
+    for index in range(len(systems)):
+        system, origin = systems[index], -1
+        first = system.first_row = offsets[index]
+        stop = end = system.stop_row = offsets[index + 1]
+        system.first_branch = used
+        while True:
+            if first < end:
+                branch = branches[used]
+                branch.origin, branch.first_row, branch.stop_row = origin, first, stop
+                branch.shift, branch.system = segments - first, index
+                used, segments = used + 1, segments + stop - first
+            if upcoming == len(hidden) or hidden[upcoming] >= end:
+                break
+            origin, first = hidden[upcoming], hidden[upcoming] + 1
+            stop = (
+                min(end, hidden[upcoming + window] + 1) if upcoming + window < len(hidden) else end
+            )
+            upcoming += 1
+        system.stop_branch = used
+    return used, segments
+
+
+@kernel
+def mark_segments(branches: Records, hidden: Flags, table: Floats, rows: Ints) -> None:
+    """Fill the masks, and each segment's row."""
+    segments = rows_as(Segments, table)
+    for branch in branches:
+        fresh = True
+        for row in range(branch.first_row, branch.stop_row):
+            at = row + branch.shift
+            segments.never_renewed[at], segments.always_renewed[at] = branch.origin < 0, fresh
+            rows[at], fresh = row, fresh and not hidden[row]
