@@ -67,7 +67,11 @@ def counted(count: int, noun: str) -> str:
 def require_instance(value: object, kind: type[Kind], remedy: str) -> Kind:
     """Return `value` if it is of that class."""
     if not isinstance(value, kind):
-        raise ModelError(f"Expected {kind.__name__}, not {type(value).__name__}: {remedy}.")
+        raise ModelError(
+            f"Expected {kind.__name__}, not {type(value).__name__}: {remedy}.",
+            "wrong_class",
+            expected=kind.__name__,
+        )
     return value
 
 
@@ -75,12 +79,20 @@ def require_number(name: str, value: Any, low: float = -np.inf, high: float = np
     """Return `value` if it is a finite number in [low, high]."""
     is_duration = isinstance(value, np.timedelta64)  # which NumPy counts among its integers
     if is_duration or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise ModelError(f"{name} must be a finite number, not {value!r}.")
+        raise ModelError(
+            f"{name} must be a finite number, not {value!r}.", "not_a_number", name=name
+        )
     if not low <= float(value) <= high:
         allowed = f"between {low:g} and {high:g}"
         if np.isinf(low) or np.isinf(high):
             allowed = f"at most {high:g}" if np.isinf(low) else f"at least {low:g}"
-        raise ModelError(f"{name} must be {allowed}, not {float(value):g}.")
+        raise ModelError(
+            f"{name} must be {allowed}, not {float(value):g}.",
+            "out_of_range",
+            name=name,
+            low=low,
+            high=high,
+        )
     return float(value)
 
 
@@ -95,31 +107,42 @@ def require_ages(name: str, values: Any) -> Any:
     if ages is None:
         raise ModelError(
             f"{name} must be numbers, not dates or text: ages since commissioning, in the unit of "
-            "the data."
+            "the data.",
+            "not_a_number",
+            name=name,
         )
     if not (np.isfinite(ages) & (ages >= 0)).all():
-        raise ModelError(f"{name} must be finite ages, 0 or more.")
+        raise ModelError(f"{name} must be finite ages, 0 or more.", "not_an_age", name=name)
     return ages
 
 
 def require_positive(name: str, value: Any) -> float:
     """Return `value` if it is a finite number above 0."""
     if require_number(name, value) <= 0:
-        raise ModelError(f"{name} must be above 0, not {value:g}.")
+        raise ModelError(f"{name} must be above 0, not {value:g}.", "not_positive", name=name)
     return float(value)
 
 
 def require_probability(name: str, value: Any) -> float:
     """Return `value` if it lies strictly between 0 and 1."""
     if not 0 < require_number(name, value) < 1:
-        raise ModelError(f"{name} must lie strictly between 0 and 1, not {value:g}.")
+        raise ModelError(
+            f"{name} must lie strictly between 0 and 1, not {value:g}.",
+            "not_a_probability",
+            name=name,
+        )
     return float(value)
 
 
 def require_count(name: str, value: Any, low: int = 1) -> int:
     """Return `value` if it is a whole number of at least `low`."""
     if not isinstance(value, Integral) or int(value) < low:
-        raise ModelError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+        raise ModelError(
+            f"{name} must be a whole number of at least {low}, not {value!r}.",
+            "not_a_count",
+            name=name,
+            low=low,
+        )
     return int(value)
 
 
@@ -127,5 +150,10 @@ def require_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     """Return `value` if it is one of `choices`."""
     allowed = list(choices)
     if value not in allowed:
-        raise ModelError(f"Unknown {name} {value!r}. Choose from: {listing(allowed, 30)}.")
+        raise ModelError(
+            f"Unknown {name} {value!r}. Choose from: {listing(allowed, 30)}.",
+            "unknown_choice",
+            name=name,
+            choices=allowed,
+        )
     return str(value)

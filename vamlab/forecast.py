@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,19 @@ from vamlab.engine.engine import Engine
 from vamlab.engine.fleets import compile_policy, limits_of, run_fleet
 from vamlab.engine.logs import Fleet
 from vamlab.engine.paths import present_states
-from vamlab.errors import Message, ModelError, require_count, require_positive, require_probability
+from vamlab.errors import (
+    Message,
+    ModelError,
+    require_count,
+    require_positive,
+    require_probability,
+)
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.resampling import Bootstrap, percentiles, plausible_thetas
 from vamlab.model.codes import REPAIR, Trigger
 from vamlab.policies import Policy
 from vamlab.progress import task
+from vamlab.results import Display, Result, advice_display
 
 _STEPS = 100
 _PARAMETER_DRAWS = 100
@@ -35,7 +41,7 @@ _AS_EXACT = Message(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Result):
     """Failures to come within `horizon`, counted from the end of each system's record.
 
     `systems` has a row per system: expected failures and its standard_error, the prediction
@@ -54,20 +60,23 @@ class Forecast:
     notes: tuple[str, ...]
     fit_notes: tuple[str, ...] = ()
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         total = self.fleet
-        return " ".join(
-            [
-                f"Expect {total.expected:,.{1 if total.expected >= 1 else 2}f} failures "
-                f"within {self.horizon:,.6g} "
-                f"({self.level:.0%} prediction interval {total.lower:,.0f} to {total.upper:,.0f}).",
-                *self.notes,
-                *(f"Note on the fit: {note}" for note in self.fit_notes),
-            ]
+        return (
+            f"Expect {total.expected:,.{1 if total.expected >= 1 else 2}f} failures "
+            f"within {self.horizon:,.6g} "
+            f"({self.level:.0%} prediction interval {total.lower:,.0f} to {total.upper:,.0f})."
         )
 
+    def table(self) -> pd.DataFrame:
+        """Return `systems`."""
+        return self.systems
+
+    def _display(self) -> Display:
+        return advice_display([self.headline, *self.notes], self.fit_notes)
+
     def _repr_html_(self) -> str:
-        return f"<p>{escape(repr(self))}</p>{self.systems.to_html(max_rows=20)}"
+        return self._display()._replace(table=self.systems).html()
 
 
 def last_maintenance(engine: Engine, action: int) -> Floats:

@@ -20,7 +20,7 @@ _MOST_VALUES = 20_000_000
 def _numbers(name: str, values: Any) -> tuple[float, ...]:
     numbers = tuple(require_number(name, value) for value in np.ravel(values).tolist())
     if not numbers:
-        raise ModelError(f"{name} needs at least one value.")
+        raise ModelError(f"{name} needs at least one value.", "no_values", name=name)
     return numbers
 
 
@@ -40,7 +40,9 @@ class Law:
         if self.endless and steps * systems > _MOST_VALUES:
             raise ModelError(
                 f"The covariate {name!r} would need over {_MOST_VALUES:,} values. Lengthen its "
-                "step, or simulate fewer systems or less time."
+                "step, or simulate fewer systems or less time.",
+                "too_many_covariate_values",
+                name=name,
             )
         times, values = self._draw(seed, systems, steps)
         times = np.broadcast_to(times, values.shape)
@@ -151,5 +153,8 @@ class Smooth(Law):
         times = np.arange(steps) * float(self.step)
         values = np.broadcast_to(np.asarray(self.function(times), float), times.shape)
         if not np.isfinite(values).all():
-            raise ModelError(f"The function is not finite at {times[~np.isfinite(values)][0]:g}.")
+            raise ModelError(
+                f"The function is not finite at {times[~np.isfinite(values)][0]:g}.",
+                "function_not_finite",
+            )
         return times[:, None], np.repeat(values[:, None], systems, axis=1)

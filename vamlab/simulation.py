@@ -109,7 +109,9 @@ class Scenario:
     ) -> None:
         self.systems = require_count("systems", systems)
         if failures is None and until is None:
-            raise ModelError("Say when to stop: failures= per system, until= a time, or both.")
+            raise ModelError(
+                "Say when to stop: failures= per system, until= a time, or both.", "no_end"
+            )
         wanted = np.inf if failures is None else require_count("failures", failures)
         self.until = np.inf if until is None else require_positive("until", until)
         start = require_number("start", start, 0, self.until)
@@ -124,7 +126,10 @@ class Scenario:
         self.theta = self.layout.vector(params)
         triggers, dates, actions = compile_policy(self.layout, pm)
         if time_step and model.pm_risk:
-            raise ModelError("time_step= is for planned PM. Competing risks are simulated exactly.")
+            raise ModelError(
+                "time_step= is for planned PM. Competing risks are simulated exactly.",
+                "time_step_with_competing_risk",
+            )
         self.design = {
             "failures": failures,
             "until": until,
@@ -179,9 +184,17 @@ def _checked_laws(model: Model, given: Mapping[str, Any]) -> dict[str, Law]:
     for name, law in given.items():
         if name not in model.covariates:
             known = listing(model.covariates) or "none"
-            raise ModelError(f"The model has no covariate {name!r}. Its covariates are: {known}.")
+            raise ModelError(
+                f"The model has no covariate {name!r}. Its covariates are: {known}.",
+                "unknown_covariate",
+                names=[name],
+            )
         if not isinstance(law, Law):
-            raise ModelError(f"The covariate {name!r} needs a law from vamlab.laws, not {law!r}.")
+            raise ModelError(
+                f"The covariate {name!r} needs a law from vamlab.laws, not {law!r}.",
+                "not_a_law",
+                name=name,
+            )
     return {name: given.get(name, Constant()) for name in model.covariates}
 
 

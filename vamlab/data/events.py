@@ -342,7 +342,8 @@ class Events:
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(max_rows=10)
-        return f"<p><b>{self.headline()}.</b> {escape(self.description)}</p>{table}"
+        body = f"<p><b>{self.headline()}.</b> {escape(self.description)}</p>{table}"
+        return f'<div class="mathjax_ignore tex2jax_ignore">{body}</div>'
 
 
 def _several(given: Any) -> list[Any]:

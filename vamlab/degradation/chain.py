@@ -36,7 +36,10 @@ class Chain:
         require_number("states", require_count("states", self.states, 2), 2, MOST_STATES)
         require_choice("link", self.link, LINKS)
         if not isinstance(self.covariates or {}, Mapping):
-            raise ModelError("covariates= maps each transition to names, as in {0: ['z2']}.")
+            raise ModelError(
+                "covariates= maps each transition to names, as in {0: ['z2']}.",
+                "covariates_not_by_transition",
+            )
         tidied = {}
         for key, names in (self.covariates or {}).items():
             transition = int(
@@ -74,7 +77,11 @@ class Chain:
     def coefficients(self, params: Mapping[str, float]) -> Floats:
         given = dict(params)
         if given.keys() != set(self.parameters):
-            raise ModelError(f"Give exactly these parameters: {listing(self.parameters, 40)}.")
+            raise ModelError(
+                f"Give exactly these parameters: {listing(self.parameters, 40)}.",
+                "wrong_parameters",
+                expected=self.parameters,
+            )
         matrix = np.zeros((self.states - 1, 1 + len(self.covariate_names)))
         matrix[self._cells(self.covariate_names)] = [
             require_number(name, given[name]) for name in self.parameters

@@ -32,7 +32,9 @@ def step_values(table: Covariates, names: Sequence[str], system: Ints, step: Int
         source, cumulated = source_of(name, table.names)
         if table.expand([source]) != (source,):
             raise ModelError(
-                f"{source!r} is text. Name its indicators: {', '.join(table.expand([source]))}."
+                f"{source!r} is text. Name its indicators: {', '.join(table.expand([source]))}.",
+                "text_covariate",
+                name=source,
             )
         found = table.at([source], system, step.astype(float))[:, 0]
         earlier = found.cumsum() - found
@@ -45,7 +47,9 @@ class Design:
 
     def __init__(self, data: Inspections, like: Chain, names: Sequence[str]) -> None:
         if not isinstance(data, Inspections) or not isinstance(like, Chain):
-            raise ModelError("Expected a Chain and Inspections: see Chain and read_inspections.")
+            raise ModelError(
+                "Expected a Chain and Inspections: see Chain and read_inspections.", "wrong_class"
+            )
         (before, was), failed = data._previous, like.states - 1
         more = "Give the Chain more states, or correct the row."
         refuse(

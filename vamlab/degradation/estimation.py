@@ -14,18 +14,18 @@ from vamlab.degradation.chain import LINKS, Chain
 from vamlab.degradation.design import Design
 from vamlab.degradation.inspections import Inspections
 from vamlab.engine.streams import Seed
-from vamlab.errors import DataError, require_choice, require_instance
+from vamlab.errors import DataError, Message, require_choice, require_instance
 from vamlab.estimation import runner
-from vamlab.estimation.fitting import result_html
 from vamlab.estimation.intervals import critical_value
 from vamlab.estimation.resampling import percentiles
 from vamlab.progress import task
+from vamlab.results import Display, Result
 
 _MOST_JACKKNIFE_GROUPS = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ChainFit:
+class ChainFit(Result):
     """A chain with its estimates, on some inspections. Get one from `fit`."""
 
     chain: Chain
@@ -48,48 +48,47 @@ class ChainFit:
         return aic_of(self.loglik, self._standardised)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Message]:
         """What to know before trusting the estimates, in sentences."""
         design, notes = self.design, []
         for i, row in enumerate(self._standardised):
             chances = LINKS[self.chain.link][0](design.matrix @ row)
             if not design.passed[i]:
-                notes.append(
+                fact = (
                     f"No unit was seen to pass from state {i} to {i + 1}, so that chance cannot be "
                     "estimated, and lives beyond it mean nothing. Use fewer states, or more data."
                 )
+                notes.append(Message(fact, "transition_unseen", transition=i))
             elif chances.min() > 0.999:
-                notes.append(
-                    f"Units leave state {i} as fast as the steps allow. Merge it with the next."
-                )
+                fact = f"Units leave state {i} as fast as the steps allow. Merge it with the next."
+                notes.append(Message(fact, "transition_certain", transition=i))
             elif chances.max() > 1e8 * chances.min():
-                notes.append(
+                fact = (
                     f"The covariates all but decide transition {i}, so its slopes are unreliable."
                 )
+                notes.append(Message(fact, "transition_decided", transition=i))
         for (i, name), value in zip(self.chain.slopes, self.params.iloc[self.chain.states - 1 :]):
+            slope = f"slope_{i}_{name}"
             if design.constant[design.names.index(name)]:
-                notes.append(f"slope_{i}_{name} cannot be identified: the covariate is constant.")
+                fact = f"{slope} cannot be identified: the covariate is constant."
+                notes.append(Message(fact, "constant_covariate", name=slope))
             elif value == 0 and design.passed[i]:
-                notes.append(f"slope_{i}_{name} is on its bound, 0, and does not count in the AIC.")
+                fact = f"{slope} is on its bound, 0, and does not count in the AIC."
+                notes.append(Message(fact, "on_bound", name=slope))
         return notes
 
-    def headline(self) -> str:
+    def _headline(self) -> str:
         return (
             f"Chain ({self.chain}) on {self.data.headline()}: log-likelihood {self.loglik:.3f}, "
             f"AIC {self.aic:.2f}"
         )
 
-    def __repr__(self) -> str:
-        return "\n".join(
-            [
-                self.headline(),
-                self.params.round(4).to_string(),
-                *(f"Note: {it}" for it in self.notes),
-            ]
-        )
+    def table(self) -> pd.DataFrame:
+        """Return a row per parameter, with its estimate."""
+        return self.params.to_frame()
 
-    def _repr_html_(self) -> str:
-        return result_html(self.headline(), self.params.to_frame(), self.notes)
+    def _display(self) -> Display:
+        return Display(self.headline, self.params.round(4), self.notes)
 
 
 def count_parameters(standardised: Floats) -> int:
@@ -106,7 +105,8 @@ def fit_plain(design: Design) -> tuple[float, Floats]:
     """Maximise without covariates, which is where every other search starts."""
     if not design.passed.any():
         raise DataError(
-            "No unit ever leaves state 0, so nothing can be estimated. Add degraded units."
+            "No unit ever leaves state 0, so nothing can be estimated. Add degraded units.",
+            "no_degradation",
         )
     return design.maximise(Chain(design.like.states, link=design.like.link), design.first_guess())
 
@@ -166,7 +166,9 @@ class _Refit:
         )
         data = self.found.data
         if data.state[counts[data._system] > 0].max() < data.state.max():
-            raise DataError("The sample has no unit in the worst state observed.")
+            raise DataError(
+                "The sample has no unit in the worst state observed.", "worst_state_unseen"
+            )
         return self.weighted(counts.astype(float))
 
 
@@ -198,7 +200,12 @@ def confint(
     method = require_choice("method", str(method).lower(), ("wald", "jackknife", "bootstrap"))
     critical, values, notes = critical_value(level), fit.params, ""
     if method != "wald" and len(fit.data.systems) < 2:
-        raise DataError("Resampling needs at least two units. Use method='wald'.")
+        raise DataError(
+            "Resampling needs at least two units.",
+            "too_few_units",
+            "Use method='wald'.",
+            ["method"],
+        )
     if method == "bootstrap":
         (drawn,) = runner.run(
             [_Refit(fit)], replicates, label="Bootstrap", seed=seed, executor=executor

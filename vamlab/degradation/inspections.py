@@ -105,7 +105,9 @@ def _check_histories(data: Inspections) -> None:
     )
     if (time - before).sum() > _MOST_STEPS:
         raise DataError(
-            f"The histories exceed {_MOST_STEPS:,} steps in all. Count time in longer steps."
+            f"The histories exceed {_MOST_STEPS:,} steps in all. Count time in longer steps.",
+            "too_many_steps",
+            most=_MOST_STEPS,
         )
 
 
@@ -134,7 +136,9 @@ def read_inspections(
     if values.holds_dates(table["time"]):
         raise DataError(
             f"The column {table.roles['time']!r} holds dates. Replace them by whole steps since "
-            "each unit's commissioning, such as weeks."
+            "each unit's commissioning, such as weeks.",
+            "dates_for_steps",
+            column=table.roles["time"],
         )
     # Each reading drops its bad rows; the second pass then sees only rows that passed them all.
     for _ in range(1 + skip_unreadable):

@@ -18,12 +18,13 @@ from vamlab.degradation.passes import propagate
 from vamlab.degradation.scenarios import Paths, Scenario
 from vamlab.errors import ModelError, require_count, require_instance
 from vamlab.progress import task
+from vamlab.results import Display, Result
 
 _MOST_STEPS = 2**17
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Life:
+class Life(Result):
     """The life of a new unit.
 
     `probabilities` has a row per step and a column per state. `arrivals` is the law of the step at
@@ -33,6 +34,7 @@ class Life:
     probabilities: pd.DataFrame
     arrivals: pd.DataFrame
     summary: pd.DataFrame
+    notes: tuple[str, ...] = ()
 
     @property
     def survival(self) -> pd.Series:
@@ -49,8 +51,15 @@ class Life:
         """The first step by which half the units have failed; infinite if beyond all reach."""
         return float(self.summary["median"].iloc[-1])
 
-    def __repr__(self) -> str:
-        return f"Steps until each state is reached\n{self.summary.round(2)}"
+    def _headline(self) -> str:
+        return "Steps until each state is reached"
+
+    def table(self) -> pd.DataFrame:
+        """Return `summary`."""
+        return self.summary
+
+    def _display(self) -> Display:
+        return Display(self.headline, self.summary.round(2), self.notes)
 
 
 def _evolve(start: Floats, chances: Floats) -> Floats:
@@ -96,7 +105,7 @@ def life(
         params = {**chain.params, **dict({} if params is None else params)}
         chain = chain.chain
     if not isinstance(chain, Chain) or params is None:
-        raise ModelError("Give a fit, or a Chain and its parameters.")
+        raise ModelError("Give a fit, or a Chain and its parameters.", "fit_or_parameters")
     return life_along(chain, params, Paths(chain.covariate_names, data, scenario), steps)
 
 

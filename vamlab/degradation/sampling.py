@@ -24,7 +24,9 @@ def _per_unit(name: str, given: Any, systems: int) -> Ints:
     values = [require_count(name, value) for value in np.ravel(given).tolist()]
     if len(values) not in (1, systems):
         raise ModelError(
-            f"{name} takes one number of steps, or one for each of the {systems} units."
+            f"{name} takes one number of steps, or one for each of the {systems} units.",
+            "steps_per_unit",
+            name=name,
         )
     return np.broadcast_to(values, systems)
 
@@ -54,7 +56,10 @@ def simulate(
     )
     require_number("replace_at", replace_at, 1, failed)
     if (steps := int(until.max())) * systems * chain.states > _MOST_CELLS:
-        raise ModelError("That is too many steps in all. Simulate fewer units, or longer steps.")
+        raise ModelError(
+            "That is too many steps in all. Simulate fewer units, or longer steps.",
+            "too_many_steps",
+        )
     table = Covariates() if covariates is None else read_covariates(covariates, names)[0]
     units, time = np.arange(systems), np.arange(1, steps + 1)
     values = step_values(

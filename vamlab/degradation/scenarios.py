@@ -69,7 +69,9 @@ def _given(name: str, given: Any) -> Path:
             pass
         raise ModelError(
             f"The scenario for {name!r} must be a number, a value per step, or a function of "
-            "an array of steps."
+            "an array of steps.",
+            "bad_scenario",
+            name=name,
         )
 
     return Path(at)
@@ -87,10 +89,16 @@ class Paths:
             it for it in given if it not in needed and not (data and it in data.covariates)
         ]:
             raise ModelError(
-                f"The scenario names covariates that the chain lacks: {listing(strangers)}."
+                f"The scenario names covariates that the chain lacks: {listing(strangers)}.",
+                "unknown_covariate",
+                names=sorted(strangers),
             )
         if missing := [name for name in needed if name not in known]:
-            raise ModelError(f"Give scenario= a path for: {listing(missing)}.")
+            raise ModelError(
+                f"Give scenario= a path for: {listing(missing)}.",
+                "scenario_missing",
+                names=list(missing),
+            )
         self.given = given.keys()
         self.paths = {
             name: _smoothed_mean(data, name)

@@ -39,7 +39,9 @@ def _exhaustive(design: Design) -> Iterator[dict[str, Any]]:
     if len(slopes) > _MOST_SLOPES:
         raise ModelError(
             f"That is 2^{len(slopes)} sub-models; the limit is 2^{_MOST_SLOPES}. Name fewer "
-            "covariates, or use the forward method."
+            "covariates, or use the forward method.",
+            "too_many_submodels",
+            slopes=len(slopes),
         )
     value, found = fit_plain(design)
     # A maximum with its gradient in every slope; bit k of its index stands for slope k.

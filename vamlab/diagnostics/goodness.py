@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import CM, Events
@@ -19,13 +20,14 @@ from vamlab.estimation.fitting import Fit, refit, require_fit
 from vamlab.estimation.resampling import Resampler
 from vamlab.model.layout import layout_of
 from vamlab.model.model import Model
+from vamlab.results import Result
 
 STATISTICS = ("LR", "KS", "CvM", "AD", "S1", "S2", "S3", "S4")
 Rivals = Sequence[Model | str] | None
 
 
-@dataclass(frozen=True)
-class GoodnessOfFit:
+@dataclass(frozen=True, repr=False)
+class GoodnessOfFit(Result):
     """A test's result. A small `pvalue` speaks against the model."""
 
     statistic: str
@@ -35,7 +37,15 @@ class GoodnessOfFit:
     failed: int
     rivals: tuple[Model, ...]
     notes: tuple[str, ...]
-    simulated: Floats = field(repr=False, compare=False)
+    simulated: Floats = field(compare=False)
+
+    def _headline(self) -> str:
+        return f"Goodness of fit by {self.statistic}: p-value {self.pvalue:.3g}"
+
+    def table(self) -> pd.DataFrame:
+        """Return one row: the statistic's value, pvalue, replicates and failed."""
+        row = {it: getattr(self, it) for it in ("value", "pvalue", "replicates", "failed")}
+        return pd.DataFrame(row, pd.Index([self.statistic], name="statistic"))
 
 
 def choose_rivals(model: Model, events: Events, rivals: Rivals) -> tuple[Model, ...]:
@@ -54,9 +64,14 @@ def choose_rivals(model: Model, events: Events, rivals: Rivals) -> tuple[Model, 
     models = (replace(model, cm=it) if isinstance(it, str) else layout_of(it).model for it in given)
     chosen = dict.fromkeys(it.adapted_to(events) for it in models)
     if any(it.explains != model.explains for it in chosen):
-        raise ModelError(f"This model's likelihood is of {model.explains}; so must its rivals' be.")
+        raise ModelError(
+            f"This model's likelihood is of {model.explains}; so must its rivals' be.",
+            "rivals_not_comparable",
+        )
     if not (others := tuple(it for it in chosen if it != model)):
-        raise ModelError("The likelihood ratio needs a rival other than the model itself.")
+        raise ModelError(
+            "The likelihood ratio needs a rival other than the model itself.", "no_rival"
+        )
     return others
 
 
@@ -68,7 +83,9 @@ def measure(fit: Fit, statistics: Sequence[str], rivals: Sequence[Model]) -> lis
     if set(statistics) != {"LR"}:
         uniforms = np.exp(-cumulative_exposure(fit.engine(), fit.theta)[0])
         if not len(uniforms):
-            raise DataError("There is no failure in the data, so there is nothing to test.")
+            raise DataError(
+                "There is no failure in the data, so there is nothing to test.", "no_failure"
+            )
         found |= distribution_statistics(uniforms)
         system = fit.events.rows.system[fit.events.rows.type == CM]
         for by_rank, pair in enumerate([{"S1", "S3"}, {"S2", "S4"}]):
@@ -91,7 +108,8 @@ class NullReplicate(Resampler):
         if shuffled and (np.count_nonzero(failures) < 2 or failures.max() < 2):
             raise DataError(
                 "S1 to S4 compare systems and successive failures, so they need two systems that "
-                "failed, one of them twice. Use LR, KS, CvM or AD."
+                "failed, one of them twice. Use LR, KS, CvM or AD.",
+                "too_few_to_shuffle",
             )
         self.observed = np.array(measure(fit, self.statistics, self.rivals))
 

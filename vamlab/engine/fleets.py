@@ -46,17 +46,26 @@ _ENDINGS = {
 def _action(layout: Layout, policy: Rule) -> int:
     kinds = layout.actions[1:]
     if not kinds:
-        raise ModelError("A PM policy needs a model that says what a PM does: give Model(pm=...).")
+        raise ModelError(
+            "A PM policy needs a model that says what a PM does: give Model(pm=...).",
+            "policy_needs_pm_effect",
+        )
     if layout.model.pm_risk:
         raise ModelError(
-            "Under a competing risk the model itself triggers PM. Leave out the policy."
+            "Under a competing risk the model itself triggers PM. Leave out the policy.",
+            "policy_under_competing_risk",
         )
     if layout.model.inspections and not isinstance(policy, Periodic | AtDates):
-        raise ModelError("Inspections are planned by the calendar. Use Periodic or AtDates.")
+        raise ModelError(
+            "Inspections are planned by the calendar. Use Periodic or AtDates.",
+            "inspections_by_calendar",
+        )
     if not isinstance(layout.model.pm, Mapping) or (policy.kind is None and len(kinds) == 1):
         return 1
     if policy.kind not in kinds:
-        raise ModelError(f"Give each PM policy a kind=, one of: {listing(kinds)}.")
+        raise ModelError(
+            f"Give each PM policy a kind=, one of: {listing(kinds)}.", "kind_needed", kinds=kinds
+        )
     return 1 + kinds.index(policy.kind)
 
 
@@ -70,7 +79,8 @@ def compile_policy(
         if not isinstance(policy, Rule):
             raise ModelError(
                 f"pm= takes a period, a policy from vamlab.policies ({listing(policies.__all__)}) "
-                f"or a list of policies, not {policy!r}."
+                f"or a list of policies, not {policy!r}.",
+                "not_a_policy",
             )
         action = _action(layout, policy)
         if isinstance(policy, AtDates):
@@ -79,7 +89,8 @@ def compile_policy(
         if layout.hidden and not isinstance(policy, Periodic):
             raise ModelError(
                 f"{type(policy).__name__} needs the virtual age, which nobody sees under BP. "
-                "Use Periodic or AtDates."
+                "Use Periodic or AtDates.",
+                "age_hidden",
             )
         trigger, level, first = policy.trigger()
         if first_by_default is not None and getattr(policy, "first", 0) is None:

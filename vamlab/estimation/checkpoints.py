@@ -29,12 +29,18 @@ class Checkpoints:
                 write_atomically(manifest, json.dumps(wanted, indent=1).encode())
             found = json.loads(manifest.read_bytes()) if manifest.exists() else {}
         except (OSError, json.JSONDecodeError) as error:
-            raise DataError(f"Cannot use the folder {folder}: {error}. Choose another.") from None
+            raise DataError(
+                f"Cannot use the folder {folder}: {error}. Choose another.",
+                "folder_unusable",
+                folder=str(folder),
+            ) from None
         self.seed: Any = found.get("seed") if any_seed else wanted["seed"]
         if found != {**wanted, "seed": self.seed}:
             raise DataError(
                 f"The folder {folder} holds other files, or a study with other settings or another "
-                "seed. Give an empty folder, or the settings in its study.json."
+                "seed. Give an empty folder, or the settings in its study.json.",
+                "folder_of_another_study",
+                folder=str(folder),
             )
 
     def _path(self, cell: int, batch: range) -> Path:

@@ -72,7 +72,10 @@ def pm_intensity(fit: Fit, times: Any, *, system: object = None) -> Floats:
     """Return the intensity of PM just before each of `times`, when PM is a competing risk."""
     if not require_fit(fit).model.pm_risk:
         raise ModelError(
-            "In this model PM is planned, and has no intensity. See Model(pm_risk=...)."
+            "In this model PM is planned, and has no intensity.",
+            "pm_has_no_intensity",
+            "See Model(pm_risk=...).",
+            ["pm_risk"],
         )
     return Tracer(fit, system, times).trace(fit.theta).pm_intensity
 

@@ -37,7 +37,11 @@ class Constraints:
         for name, pair in (bounds or {}).items():
             low, high = _checked_range(layout.parameter(name), pair)
             if name in values and not low <= values[name] <= high:
-                raise ModelError(f"{name} is fixed outside its bounds. Drop one of the two.")
+                raise ModelError(
+                    f"{name} is fixed outside its bounds. Drop one of the two.",
+                    "fixed_outside_bounds",
+                    name=name,
+                )
             if low == high:
                 values[name] = low
             elif name not in values:
@@ -53,14 +57,20 @@ def _checked_range(parameter: Parameter, pair: Any) -> Range:
     try:
         low, high = pair
     except (TypeError, ValueError):
-        raise ModelError(f"The bounds of {parameter.name} must be a pair (low, high).") from None
+        raise ModelError(
+            f"The bounds of {parameter.name} must be a pair (low, high).",
+            "bounds_not_a_pair",
+            name=parameter.name,
+        ) from None
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     for end in (low, high):
         if end not in ANY and not (end == 0 and high != 0):
             parameter.checked(end)
     if low > high:
         raise ModelError(
-            f"The bounds of {parameter.name} are the wrong way round: give (low, high)."
+            f"The bounds of {parameter.name} are the wrong way round: give (low, high).",
+            "bounds_reversed",
+            name=parameter.name,
         )
     return parameter.stored(float(low)), parameter.stored(float(high))
 

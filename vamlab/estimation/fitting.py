@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -16,9 +14,10 @@ from vamlab.estimation.estimates import Bounds, Constraints, Estimate
 from vamlab.estimation.notes import write_notes
 from vamlab.model.layout import Params, layout_of
 from vamlab.model.model import Model
+from vamlab.results import Display, Result
 
 
-class Fit(Estimate):
+class Fit(Result, Estimate):
     """A model with values for its parameters, on some events. Get one from `fit`."""
 
     def at(self, params: Params) -> Fit:
@@ -63,34 +62,25 @@ class Fit(Estimate):
         fact = f"These values were set, not estimated; the maximum is {best.loglik:.3f}."
         return (Message(fact, "moved", maximum=best.loglik),)
 
-    def _table(self) -> pd.DataFrame:
-        values = self.params
-        if self.layout.derives_eta:
-            values["eta"] = self.eta
-        status = [
-            "" if name in self.free or name not in self.layout.names else "fixed"
-            for name in values.index
-        ]
-        columns = {"estimate": values.map("{:.5g}".format), "": status}
-        return pd.DataFrame(columns)
-
-    def headline(self) -> str:
+    def _headline(self) -> str:
         scores = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}"
         return f"{self.model} on {self.events.headline()}: {scores}"
 
-    def __repr__(self) -> str:
-        notes = [f"Note: {note}" for note in self.notes]
-        table = [line.rstrip() for line in self._table().to_string().splitlines()]
-        return "\n".join([self.headline(), *table, *notes])
+    def table(self) -> pd.DataFrame:
+        """Return a row per parameter, and for eta: its estimate, and whether it was fixed."""
+        values = self.params
+        if self.layout.derives_eta:
+            values["eta"] = self.eta
+        fixed = [name in self.layout.names and name not in self.free for name in values.index]
+        return values.to_frame().assign(fixed=fixed)
 
-    def _repr_html_(self) -> str:
-        return result_html(self.headline(), self._table(), self.notes)
-
-
-def result_html(headline: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
-    """How a fit is displayed in a notebook."""
-    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
-    return f"<p><b>{escape(headline)}</b></p>{table.to_html()}<ul>{items}</ul>"
+    def _display(self) -> Display:
+        table = self.table()
+        columns = {
+            "estimate": table.estimate.map("{:.5g}".format),
+            "": np.where(table.fixed, "fixed", ""),
+        }
+        return Display(self.headline, pd.DataFrame(columns), self.notes)
 
 
 def _index(model: Model) -> pd.Index:

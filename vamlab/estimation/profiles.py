@@ -26,7 +26,9 @@ def profile(fit: Fit, *, others: str = "fixed", **grids: Any) -> pd.DataFrame:
     """
     layout = require_fit(fit).layout
     if len(grids) not in (1, 2):
-        raise ModelError("Give one or two grids by name, as in profile(fit, beta=[1, 2, 3]).")
+        raise ModelError(
+            "Give one or two grids by name, as in profile(fit, beta=[1, 2, 3]).", "grids_needed"
+        )
     axes = {
         name: np.array([layout.parameter(name).checked(it) for it in np.ravel(grid).tolist()])
         for name, grid in grids.items()

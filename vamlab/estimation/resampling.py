@@ -15,11 +15,12 @@ from vamlab.compiled import Floats
 from vamlab.data.events import PM, Events
 from vamlab.engine.fleets import run_fleet
 from vamlab.engine.streams import Seed, key_of
-from vamlab.errors import ModelError, require_probability
+from vamlab.errors import Message, ModelError, require_probability
 from vamlab.estimation import runner
 from vamlab.estimation.curves import Tracer, efficiencies
 from vamlab.estimation.fitting import Fit, refit, require_fit
 from vamlab.progress import task
+from vamlab.results import Result
 from vamlab.simulation import events_from, fleet_like
 
 
@@ -56,16 +57,21 @@ def percentiles(draws: Any, level: float) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap:
+class Bootstrap(Result):
     """Estimates refitted on data simulated from a fit. Get one from `bootstrap`."""
 
     fit: Fit
     _replicates: runner.Replicates
 
     @property
+    def thetas(self) -> Floats:
+        """The same as `estimates`, in the engine's terms."""
+        return self._replicates.values
+
+    @property
     def estimates(self) -> pd.DataFrame:
         """A row of parameters for each replicate that succeeded."""
-        values = self.fit.layout.values(self._replicates.values)
+        values = self.fit.layout.values(self.thetas)
         return pd.DataFrame(values, index=self._replicates.numbers, columns=self.fit.params.index)
 
     @property
@@ -74,7 +80,7 @@ class Bootstrap:
         return self._replicates.failed
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Message]:
         """Why replicates failed."""
         return self._replicates.notes()
 
@@ -82,10 +88,10 @@ class Bootstrap:
         """Percentiles of a measure of the real history, over the estimates that allow it."""
         draws = []
         with task("Computing bands") as report:
-            for index, theta in enumerate(self._replicates.values):
+            for index, theta in enumerate(self.thetas):
                 with suppress(ModelError):
                     draws.append(measure(theta.copy()))
-                report(index / len(self._replicates.values))
+                report(index / len(self.thetas))
         return percentiles(draws or [measure(self.fit.theta)], level)
 
     def efficiencies(self, *, system: object = None, level: float = 0.95) -> pd.DataFrame:
@@ -118,8 +124,12 @@ class Bootstrap:
         """Return the expected failures by `times` with a pointwise band."""
         return self._curve("exposure", times, system, level)
 
-    def __repr__(self) -> str:
-        return f"<Bootstrap: {len(self._replicates.values):,} replicates, {self.failed:,} failed>"
+    def _headline(self) -> str:
+        return f"Bootstrap: {len(self.thetas):,} replicates, {self.failed:,} failed"
+
+    def table(self) -> pd.DataFrame:
+        """Return a row per parameter: its estimate, and its mean and std over the replicates."""
+        return self.fit.params.to_frame().join(self.estimates.agg(["mean", "std"]).T)
 
 
 def bootstrap(
@@ -139,5 +149,8 @@ def plausible_thetas(fit: Fit, uncertainty: bool | Bootstrap, count: int, seed: 
     if not isinstance(uncertainty, Bootstrap):
         uncertainty = bootstrap(fit, replicates=count, seed=seed)
     if uncertainty.fit.model != fit.model:
-        raise ModelError("uncertainty= is the bootstrap of another model. Pass this fit's own.")
-    return uncertainty._replicates.values[:count]
+        raise ModelError(
+            "uncertainty= is the bootstrap of another model. Pass this fit's own.",
+            "bootstrap_of_another_model",
+        )
+    return uncertainty.thetas[:count]

@@ -16,7 +16,7 @@ import numpy as np
 
 from vamlab.compiled import Floats
 from vamlab.engine.streams import Seed, child, sequence
-from vamlab.errors import DataError, ModelError, require_count
+from vamlab.errors import DataError, Message, ModelError, require_count
 from vamlab.estimation.checkpoints import Checkpoints, Outcome
 from vamlab.progress import Cancelled, task, watch
 
@@ -37,10 +37,15 @@ class Replicates(NamedTuple):
     def failed(self) -> int:
         return self.reasons.total()
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Message]:
         total = self.failed + len(self.values)
         return [
-            f"{count:,} of {total:,} replicates failed and were left out: {reason}"
+            Message(
+                f"{count:,} of {total:,} replicates failed and were left out: {reason}",
+                "replicates_failed",
+                count=count,
+                reason=reason,
+            )
             for reason, count in self.reasons.most_common(3)
         ]
 
@@ -99,7 +104,9 @@ class _Collector:
     def result(self) -> Replicates:
         reasons = Counter(dict(sorted(self.reasons.items())))
         if not self.kept.any():
-            raise ModelError(f"Every replicate failed: {reasons.most_common(1)[0][0]}")
+            raise ModelError(
+                f"Every replicate failed: {reasons.most_common(1)[0][0]}", "every_replicate_failed"
+            )
         return Replicates(self.values[self.kept], np.flatnonzero(self.kept), reasons)
 
 
@@ -121,7 +128,7 @@ def run(
     """
     require_count("replicates", replicates)
     if executor is not None and not hasattr(executor, "submit"):
-        raise ModelError("executor= must be a concurrent.futures executor.")
+        raise ModelError("executor= must be a concurrent.futures executor.", "not_an_executor")
     # A Dask client's own futures are not concurrent.futures ones.
     executor = getattr(executor, "get_executor", lambda: executor)()
     root, store = sequence(seed), None

@@ -34,7 +34,12 @@ class BrownProschan:
         if self.n is not None:
             require_count("n", self.n)
         elif self.p == 0:
-            raise ModelError("With p = 0 the age grows for ever, so there is no limit. Give n=.")
+            raise ModelError(
+                "With p = 0 the age grows for ever, so there is no limit.",
+                "no_limiting_age",
+                "Give n=.",
+                ["n"],
+            )
 
     def _cumulative(self, age: Any) -> Floats:
         return self.alpha * np.asarray(age, float).clip(0) ** self.beta

@@ -54,7 +54,11 @@ def parse_effect(name: object) -> tuple[str, Effect]:
     if match := re.fullmatch(r"(ara|ari)(inf|[1-9][0-9]*)", text):
         family, gaps = match.groups()
         if gaps != "inf" and int(gaps) > LONGEST_MEMORY:
-            raise ModelError(f"{name} remembers over {LONGEST_MEMORY} gaps: use {name!s:.3}inf.")
+            raise ModelError(
+                f"{name} remembers over {LONGEST_MEMORY} gaps: use {name!s:.3}inf.",
+                "memory_too_long",
+                name=name,
+            )
         memory = WHOLE_LIFE if gaps == "inf" else int(gaps)
         effect = Effect(memory=memory, on_intensity=family == "ari", parameters=("rho",))
         return family.upper() + gaps, effect
@@ -68,11 +72,15 @@ def parse_effect(name: object) -> tuple[str, Effect]:
         ):
             raise ModelError(
                 f"{name!r} is not defined. A sum is a change of speed (QR, GQR-sqrt, GQR-log) "
-                "followed by a change of age (ARA1, ARA2, ... ARAinf), as in 'GQR-log+ARAinf'."
+                "followed by a change of age (ARA1, ARA2, ... ARAinf), as in 'GQR-log+ARAinf'.",
+                "undefined_sum",
+                name=name,
             )
         parameters = speed.parameters + age.parameters
         return f"{speed_name}+{age_name}", age._replace(pace=speed.pace, parameters=parameters)
     raise ModelError(
         f"Unknown effect {name!r}. Choose from: {', '.join(EFFECTS)}, ARA1, ARA2, ... ARAinf, "
-        "ARI1, ... ARIinf, or a sum such as GQR-log+ARAinf."
+        "ARI1, ... ARIinf, or a sum such as GQR-log+ARAinf.",
+        "unknown_effect",
+        name=name,
     )

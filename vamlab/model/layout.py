@@ -69,14 +69,21 @@ class Layout:
     def encode(self, params: Params) -> dict[str, float]:
         """Check some parameters and return them as stored: alpha, or eta, becomes log alpha."""
         if not hasattr(params, "keys"):
-            raise ModelError(f"Give parameters by name, as a dict of: {listing(self.names, 30)}.")
+            raise ModelError(
+                f"Give parameters by name, as a dict of: {listing(self.names, 30)}.",
+                "parameters_not_by_name",
+                expected=self.names,
+            )
         given, values = dict(params), {}
         eta = given.pop("eta", None) if self.derives_eta else None
         for name, value in given.items():
             values[name] = self.parameter(name).stored(self.parameter(name).checked(value))
         if eta is not None:
             if "alpha" in values or "beta" not in values:
-                raise ModelError("eta takes the place of alpha: give it with beta and no alpha.")
+                raise ModelError(
+                    "eta takes the place of alpha: give it with beta and no alpha.",
+                    "eta_replaces_alpha",
+                )
             values["alpha"] = -values["beta"] * math.log(require_positive("eta", eta))
         return values
 
@@ -84,7 +91,11 @@ class Layout:
         """Return theta for a complete set of parameters."""
         values = self.encode(params)
         if missing := [name for name in self.names if name not in values]:
-            raise ModelError(f"No value was given for: {listing(missing, 30)}.")
+            raise ModelError(
+                f"No value was given for: {listing(missing, 30)}.",
+                "parameters_missing",
+                names=list(missing),
+            )
         return self.moved(self.blank, values)
 
     def moved(self, theta: Floats, values: Mapping[str, Any]) -> Floats:
@@ -116,7 +127,9 @@ class Layout:
             with np.errstate(over="ignore"):
                 return np.exp(-theta[..., LOG_ALPHA] / theta[..., BETA])
         if "eta" not in self.slots:
-            raise ModelError(f"eta belongs to other baselines; this one is {self.model.baseline}.")
+            raise ModelError(
+                f"eta belongs to other baselines; this one is {self.model.baseline}.", "no_eta"
+            )
         return theta[..., self.slots["eta"]]
 
     def trend(self, theta: Floats) -> Trend:

@@ -90,7 +90,9 @@ class Model:
         if isinstance(pm, Mapping):
             pm = EffectsByKind(pm) or None
             if pm and "cm" in pm:
-                raise ModelError("A kind of PM cannot be called 'cm': rename it in the data.")
+                raise ModelError(
+                    "A kind of PM cannot be called 'cm': rename it in the data.", "kind_called_cm"
+                )
         elif pm is not None:
             pm = parse_effect(pm)[0]
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates or ()
@@ -106,20 +108,28 @@ class Model:
             object.__setattr__(self, name, value)
         effects = {name: parse_effect(name)[1] for name in self.actions.values()}
         if self.pm_risk and self.inspections:
-            raise ModelError("PM follows either a competing risk or inspections, not both.")
+            raise ModelError(
+                "PM follows either a competing risk or inspections, not both.",
+                "risk_and_inspections",
+            )
         if self.separate_effects and self.pm_risk != "independent":
-            raise ModelError("Separate effects are defined for pm_risk='independent' only.")
+            raise ModelError(
+                "Separate effects are defined for pm_risk='independent' only.",
+                "separate_effects_undefined",
+            )
         on_intensity = any(effect.on_intensity for effect in effects.values())
         if self.timing and (on_intensity or not isinstance(self.pm, str)):
             raise ModelError(
                 "When PM is random, the model needs one effect for all PMs, and no ARI effect: "
-                "for instance BP for both repairs and PM."
+                "for instance BP for both repairs and PM.",
+                "random_pm_effect",
             )
         on_age = [name for name, it in effects.items() if it.memory and not it.on_intensity]
         if on_age and on_intensity:
             raise ModelError(
                 f"ARI lowers the intensity and {on_age[0]} changes the age; the two together are "
-                "not defined. Combine ARI with ABAO, AGAN, BP or another ARI."
+                "not defined. Combine ARI with ABAO, AGAN, BP or another ARI.",
+                "ari_with_age_effect",
             )
         if on_intensity and BASELINES[self.baseline].dips:
             raise ModelError(
@@ -192,17 +202,26 @@ class Model:
         require_events(events)
         if self.pm is None and events.n_pms:
             raise ModelError(
-                "The log has PM rows but the model does not say what a PM does. Give pm=, "
-                "for instance 'BP', 'ARAinf', 'AGAN', or 'ABAO' for no effect."
+                "The log has PM rows but the model does not say what a PM does.",
+                "pm_effect_needed",
+                "Give pm=, for instance 'BP', 'ARAinf', 'AGAN', or 'ABAO' for no effect.",
+                ["pm"],
             )
         if isinstance(self.pm, Mapping):
             used = set(events.rows.kind[events.rows.type == PM].tolist())
             if NO_KIND in used:
                 raise ModelError(
-                    "Some PM rows have no kind. Fill in the kind column, or give pm= one effect."
+                    "Some PM rows have no kind.",
+                    "pm_without_kind",
+                    "Fill in the kind column, or give pm= one effect.",
+                    ["pm"],
                 )
             if missing := [events.kinds[k] for k in sorted(used) if events.kinds[k] not in self.pm]:
-                raise ModelError(f"pm= gives no effect for these kinds of PM: {listing(missing)}.")
+                raise ModelError(
+                    f"pm= gives no effect for these kinds of PM: {listing(missing)}.",
+                    "kinds_without_effect",
+                    kinds=list(missing),
+                )
         as_new = "events.new_at_start() to treat each system as new when recording began."
         if events.origin_unknown:
             raise ModelError(

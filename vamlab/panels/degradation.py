@@ -47,7 +47,7 @@ def _read(log: bytes, covariates: bytes | None = None) -> Inspections:
         return degradation.read_inspections(log, covariates=covariates)
     except DataError as error:
         remedy = "read the file in a notebook, where read_inspections has an option for this"
-        raise DataError(text.for_the_screen(str(error), instead=remedy)) from None
+        raise DataError(text.for_the_screen(str(error), instead=remedy), error.code) from None
 
 
 def _studied(
@@ -146,7 +146,7 @@ class Wear(parts.Screen):
 
     def _loaded(self) -> _Study:
         if self._study is None:
-            raise ModelError(_EMPTY)
+            raise ModelError(_EMPTY, "no_inspections")
         return self._study
 
     def _read_log(self, name: str, content: bytes) -> None:
@@ -155,7 +155,10 @@ class Wear(parts.Screen):
 
     def _read_covariates(self, name: str, content: bytes) -> None:
         if self._log is None:
-            raise ModelError("Upload the inspections first, then their covariates.")
+            raise ModelError(
+                "Upload the inspections first, then their covariates.",
+                "covariates_before_inspections",
+            )
         self._search(f"{self._log[0]} with {name}", partial(_read, self._log[1], content))
 
     def _search_again(self) -> None:

@@ -52,7 +52,9 @@ def table_button(name: str, status: Status, table: Callable[[], pd.DataFrame | N
 
     def make() -> tuple[str, bytes]:
         if (found := status.awaited(table)) is None:
-            raise ModelError(status.error or "There is no such table to download yet.")
+            raise ModelError(
+                status.error or "There is no such table to download yet.", "nothing_to_download"
+            )
         return f"{name.replace(' ', '_')}.csv", csv_bytes(found)
 
     return Download(f"Download the {name}", "As CSV", status, make)

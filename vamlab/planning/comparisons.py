@@ -219,7 +219,8 @@ def _inspection_contest(
     if not setting.process or setting.trend == Trend.FALLS or not designs:
         raise ModelError(
             "Inspections need a covariate with a GammaProcess law, beta >= 1, and "
-            "something to compare."
+            "something to compare.",
+            "nothing_to_inspect",
         )
     if problem := thresholds.why_no_threshold(setting):
         raise ModelError(problem)
@@ -227,7 +228,10 @@ def _inspection_contest(
         setting, "mean-path" if method == "best" else method, _ROUGH
     )
     if nominal is None:
-        raise ModelError("Renewal does not pay at these costs, so there is nothing to inspect for.")
+        raise ModelError(
+            "Renewal does not pay at these costs, so there is nothing to inspect for.",
+            "renewal_does_not_pay",
+        )
     entries = {}
     with task("Comparing inspections") as report:
         for index, (name, (first, period)) in enumerate(designs.items()):

@@ -52,7 +52,9 @@ def next_pm(fit: Fit, plan: PeriodicPlan | ThresholdPlan) -> pd.DataFrame:
     fit = as_planned(require_fit(fit))
     events = fit.events
     if not isinstance(plan, PeriodicPlan | ThresholdPlan):
-        raise ModelError("next_pm takes the plan that periodic or threshold returned.")
+        raise ModelError(
+            "next_pm takes the plan that periodic or threshold returned.", "wrong_class"
+        )
     if not plan.maintain:
         waits = np.full(len(events.systems), math.inf)
     elif isinstance(plan, ThresholdPlan):

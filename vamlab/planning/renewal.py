@@ -105,7 +105,8 @@ def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
             before += gained
         else:
             raise ModelError(
-                "The best cycle spans millions of the covariate's steps. Lengthen its step."
+                "The best cycle spans millions of the covariate's steps. Lengthen its step.",
+                "too_many_steps",
             )
     elif setting.layout.derives_eta and not setting.theta[SHIFT]:
         age = setting.typical_life * (ratio / (beta - 1)) ** (1 / beta)

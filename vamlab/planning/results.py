@@ -13,6 +13,7 @@ from vamlab.errors import Message, counted, listing
 from vamlab.estimation.fitting import Fit
 from vamlab.planning.evidence import caveats
 from vamlab.planning.optimum import Optimum
+from vamlab.results import Display, Result, advice_display
 
 NO_WEAR = "the equipment does not wear out, so making it younger prevents no failure"
 _NO_WEAR_FITTED = "age does not raise the failure rate, so a PM prevents no failure"
@@ -26,7 +27,7 @@ class CostRate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan:
+class Plan(Result):
     """`near_optimal` is the range within 1% of the best cost, and `curve` the cost around it.
 
     When PM does not pay, `maintain` is false, `reason` says why, and `cost_rate` is that of no PM.
@@ -58,9 +59,7 @@ class Plan:
         """What the plan leaves out, if anything."""
         return ""
 
-    @property
-    def headline(self) -> str:
-        """The plan in a sentence, without its reservations."""
+    def _headline(self) -> str:
         if not self.reason:
             error = f" ± {self.standard_error:.1g}" if self.standard_error else ""
             return f"{self._action()}, for a cost of {self.cost_rate:.4g}{error} per unit of time."
@@ -71,18 +70,17 @@ class Plan:
     @property
     def advice(self) -> str:
         """The plan, what it supposes and how far the data support it, then the fit's notes."""
-        return _with_notes([self.headline, self.proviso, *self.caveats], self.notes)
+        return repr(self)
+
+    def table(self) -> pd.DataFrame:
+        """Return `curve`."""
+        return self.curve
+
+    def _display(self) -> Display:
+        return advice_display([self.headline, self.proviso, *self.caveats], self.notes)
 
     def _action(self) -> str:
         raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self.advice
-
-
-def _with_notes(sentences: list[str], notes: tuple[str, ...]) -> str:
-    lines = [" ".join(filter(None, sentences)), *(f"Note on the fit: {it}" for it in notes)]
-    return "\n".join(lines)
 
 
 def resting_on(model: object, reason: str) -> dict[str, Any]:
@@ -130,12 +128,10 @@ class ThresholdPlan(Plan):
     def proviso(self) -> str:
         return f"A period does better. {self.cheaper.headline}" if self.cheaper else ""
 
-    @property
-    def headline(self) -> str:
-        """The plan in a sentence, without its reservations."""
+    def _headline(self) -> str:
         if self.reason and self.cheaper:
             return f"Do not use a threshold: {self.reason}."
-        return super().headline
+        return super()._headline()
 
     @cached_property
     def caveats(self) -> tuple[Message, ...]:
@@ -165,7 +161,7 @@ class _Dates(NamedTuple):
     standard_error: float
 
 
-class Schedule(_Dates):
+class Schedule(Result, _Dates):
     """The times of PM, counted from now, and the expected cost until the horizon.
 
     It unpacks as (times, cost, standard_error). `assumption` says what a PM is taken to do.
@@ -177,12 +173,23 @@ class Schedule(_Dates):
     @property
     def advice(self) -> str:
         """The schedule, what it supposes and how far the data support it, then the fit's notes."""
+        return repr(self)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those of the fit that the schedule rests on."""
+        return tuple(self.fit.notes) if self.fit else ()
+
+    def _headline(self) -> str:
         dates = listing([f"{it:.5g}" for it in self.times])
         action = f"Do {counted(len(self.times), 'PM')}, at {dates}" if dates else "Do no PM"
         error = f" ± {self.standard_error:.1g}" if self.standard_error else ""
-        headline = f"{action}, for an expected cost of {self.cost:.4g}{error} until the horizon."
-        sentences = [headline, self.assumption, *caveats(self.fit, bool(self.times))]
-        return _with_notes(sentences, tuple(self.fit.notes) if self.fit else ())
+        return f"{action}, for an expected cost of {self.cost:.4g}{error} until the horizon."
 
-    def __repr__(self) -> str:
-        return self.advice
+    def table(self) -> pd.DataFrame:
+        """Return a row per PM, with its time."""
+        return pd.DataFrame({"time": self.times}, pd.RangeIndex(1, len(self.times) + 1, name="pm"))
+
+    def _display(self) -> Display:
+        sentences = [self.headline, self.assumption, *caveats(self.fit, bool(self.times))]
+        return advice_display(sentences, self.notes)

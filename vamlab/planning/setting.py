@@ -123,7 +123,9 @@ class Setting:
             life = states.time_to_exposure(*self._new_system(self.log_mean_factor), amount)
             if 0 < life < math.inf:
                 return life
-        raise ModelError("These parameters give no usable scale of time. Check alpha and beta.")
+        raise ModelError(
+            "These parameters give no usable scale of time. Check alpha and beta.", "no_time_scale"
+        )
 
 
 def _log_mean(values: Floats, weights: Floats) -> float:
@@ -167,7 +169,11 @@ def _covariate_law(
 ) -> dict[str, Any]:
     gammas = dict(zip(layout.model.covariates, theta[layout.first_gamma :]))
     if strangers := given.keys() - gammas.keys():
-        raise ModelError(f"The model has no covariate {listing(sorted(strangers))}.")
+        raise ModelError(
+            f"The model has no covariate {listing(sorted(strangers))}.",
+            "unknown_covariate",
+            names=sorted(strangers),
+        )
     linear, weights, found = np.zeros(1), np.ones(1), dict[str, Any]()
     if rest := [name for name in gammas if name not in given]:
         if fit is None:
@@ -192,7 +198,8 @@ def _covariate_law(
         elif "process" in found or not 0 <= gammas[name] < law.b:
             raise ModelError(
                 "Planning takes one gamma-process covariate, with 0 <= gamma < b: from b on, the "
-                "mean intensity is infinite."
+                "mean intensity is infinite.",
+                "gamma_process_unusable",
             )
         else:
             found |= {"process": law, "process_gamma": float(gammas[name])}
@@ -225,7 +232,9 @@ def make_setting(
     fit = model if isinstance(model, Fit) else None
     layout = fit.layout if fit else layout_of(model)  # type: ignore[arg-type]
     if (fit is None) == (params is None):
-        raise ModelError("Give either a model and its parameters, or a fit alone.")
+        raise ModelError(
+            "Give either a model and its parameters, or a fit alone.", "fit_or_parameters"
+        )
     theta = fit.theta.copy() if fit else layout.vector(params)  # type: ignore[arg-type]
     if layout.timing:
         layout, theta = planned(layout, theta)

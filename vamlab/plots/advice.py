@@ -78,7 +78,9 @@ def cost_curve(
 def inspection_costs(table: pd.DataFrame) -> Plot:
     """Plot the table of `planning.inspections` or `planning.single_inspection`, with error bars."""
     if table.index.name not in ("fraction", "inspections"):
-        raise ModelError("Give the table of planning.inspections or planning.single_inspection.")
+        raise ModelError(
+            "Give the table of planning.inspections or planning.single_inspection.", "wrong_table"
+        )
     single = table.index.name == "fraction"
     across = (
         "Date of the inspection, as a fraction of the cycle" if single else "Inspections per cycle"
@@ -131,7 +133,9 @@ def heat_map(study: Estimation, parameter: str, *, measure: str = "mse") -> Plot
     require_choice("parameter", parameter, summary.parameter.unique())
     require_choice("measure", measure, ("bias", "std", "mse", "nmse"))
     if len(study.varied) not in (1, 2):
-        raise ModelError("A heat map needs a study that varies one or two things.")
+        raise ModelError(
+            "A heat map needs a study that varies one or two things.", "not_for_a_heat_map"
+        )
     cells = summary[summary.parameter == parameter]
     (x, across), (y, up) = [
         *(pd.factorize(cells[name], sort=True) for name in study.varied),

@@ -207,7 +207,8 @@ def drawn(describe: Callable[Arguments, Plot]) -> Callable[Arguments, Any]:
         given = type(signature.bind(*arguments, **options).arguments[subject.name])
         if wanted not in (it.__name__ for it in given.__mro__):
             raise ModelError(
-                f"plots.{describe.__name__} draws {_ORIGINS[wanted]}, not a {given.__name__}."
+                f"plots.{describe.__name__} draws {_ORIGINS[wanted]}, not a {given.__name__}.",
+                "wrong_class",
             )
         return describe(*arguments, **options).figure()
 

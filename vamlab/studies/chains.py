@@ -14,15 +14,16 @@ from scipy import stats
 from vamlab import degradation
 from vamlab.compiled import Floats
 from vamlab.engine.streams import Seed, child
-from vamlab.errors import ModelError, require_count
+from vamlab.errors import ModelError, counted, require_count
 from vamlab.estimation import runner
+from vamlab.results import Result
 from vamlab.studies.description import describe
 
 _MOST_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Normality:
+class Normality(Result):
     """`estimates` has a row per replicate; `summary` a row per parameter, with two p-values."""
 
     estimates: pd.DataFrame
@@ -30,8 +31,14 @@ class Normality:
     failed: int
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return "\n".join([repr(self.summary), *self.notes])
+    def _headline(self) -> str:
+        return (
+            f"Normality of the estimates, over {counted(len(self.estimates), 'simulated sample')}"
+        )
+
+    def table(self) -> pd.DataFrame:
+        """Return `summary`."""
+        return self.summary
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,10 @@ class _Refit:
             if np.count_nonzero(data.state == self.chain.states - 1) >= self.least_failures:
                 return degradation.fit(self.chain, data).params.to_numpy()
         raise ModelError(
-            f"Samples hardly ever have {self.least_failures} failures. Lower least_failures."
+            f"Samples hardly ever have {self.least_failures} failures.",
+            "too_few_failures",
+            "Lower least_failures.",
+            ["least_failures"],
         )
 
 

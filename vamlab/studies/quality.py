@@ -13,12 +13,13 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.engine.streams import Seed
-from vamlab.errors import ModelError, listing, require_positive
+from vamlab.errors import ModelError, counted, listing, require_positive
 from vamlab.estimation import runner
 from vamlab.estimation.fitting import fit
 from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
 from vamlab.policies import Policy
+from vamlab.results import Result
 from vamlab.simulation import Scenario
 from vamlab.studies.description import describe
 
@@ -34,7 +35,7 @@ def reported(layout: Layout, thetas: Floats) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimation:
+class Estimation(Result):
     """`estimates` has a row per replicate, indexed also by what was varied.
 
     `summary` has a row per cell and parameter: true, mean, bias, std, mse, its Monte Carlo error
@@ -47,11 +48,12 @@ class Estimation:
     failed: int
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return "\n".join([repr(self.summary), *self.notes])
+    def _headline(self) -> str:
+        return f"Quality of the estimates, over {counted(len(self.estimates), 'simulated log')}"
 
-    def _repr_html_(self) -> str:
-        return str(self.summary.to_html(max_rows=40))
+    def table(self) -> pd.DataFrame:
+        """Return `summary`."""
+        return self.summary
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,9 @@ def _spanning(
 ) -> Scenario:
     """Choose eta so that the last failure comes at `span` on average."""
     if not layout_of(model).derives_eta or not options["failures"] or options["until"]:
-        raise ModelError("span= needs a Weibull baseline, failures=, and no until=.")
+        raise ModelError(
+            "span= needs a Weibull baseline, failures=, and no until=.", "span_unusable"
+        )
     params = {name: value for name, value in params.items() if name != "alpha"} | {
         "eta": span / options["failures"]
     }
@@ -132,7 +136,11 @@ def estimation(
     grid = {name: np.ravel(values).tolist() for name, values in (vary or {}).items()}
     for name, values in grid.items():
         if name not in (allowed := (*layout.names, "eta", *_SIZES)) or not values:
-            raise ModelError(f"vary= takes lists of values for any of: {listing(allowed, 30)}.")
+            raise ModelError(
+                f"vary= takes lists of values for any of: {listing(allowed, 30)}.",
+                "cannot_vary",
+                choices=list(allowed),
+            )
     cells = list(itertools.product(*grid.values()))
     design = {
         "systems": systems,

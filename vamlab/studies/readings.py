@@ -22,6 +22,7 @@ from vamlab.estimation.fitting import Fit, fit
 from vamlab.laws import RandomWalk
 from vamlab.model.layout import Params, layout_of
 from vamlab.model.model import Model
+from vamlab.results import Result
 from vamlab.simulation import Scenario
 from vamlab.studies.description import describe
 from vamlab.studies.quality import reported
@@ -41,7 +42,9 @@ class _NextFailure:
         amounts = np.tile(-np.log1p(-_LEVELS), (len(found.events.systems), 1))
         self.quantiles = self._present.ask(Question.TIME_TO_EXPOSURE, amounts)
         if not np.isfinite(self.quantiles).all():
-            raise ModelError("Under the estimates a system may never fail again.")
+            raise ModelError(
+                "Under the estimates a system may never fail again.", "never_fails_again"
+            )
 
     def distance_from(self, other: _NextFailure) -> Floats:
         exposures = self._present.ask(Question.EXPOSURE_OVER, other.quantiles)
@@ -52,7 +55,9 @@ def _read_every(events: Events, period: float) -> Events:
     counts = (events.ends // period).astype(np.int64) + 1
     if counts.sum() > 5e6:
         raise ModelError(
-            f"Reading every {period:g} makes millions of readings. Use longer periods."
+            f"Reading every {period:g} makes millions of readings. Use longer periods.",
+            "too_many_readings",
+            period=period,
         )
     system = np.repeat(np.arange(len(counts)), counts)
     time = (np.arange(len(system)) - np.repeat(counts.cumsum() - counts, counts)) * period
@@ -92,7 +97,7 @@ class _Reread:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Readings:
+class Readings(Result):
     """`indicators` has a row per period: readings per system, then the five indicators of error.
 
     `standard_errors` gives their Monte Carlo errors, and `mse` that of each parameter's estimate.
@@ -115,8 +120,12 @@ class Readings:
         """Return the period of lowest cost, by each indicator."""
         return self.costs(error_cost, reading_cost).idxmin()
 
-    def __repr__(self) -> str:
-        return "\n".join([repr(self.indicators), *self.notes])
+    def _headline(self) -> str:
+        return "Errors by the period between readings of the covariates"
+
+    def table(self) -> pd.DataFrame:
+        """Return `indicators`."""
+        return self.indicators
 
 
 def covariate_readings(
@@ -139,7 +148,10 @@ def covariate_readings(
     systems of Kolmogorov-Smirnov's. Covariates default to a `RandomWalk`. See also `estimation`.
     """
     if layout_of(model).hidden or not model.covariates or not len(periods):
-        raise ModelError("This study needs periods, and a model with a covariate and without BP.")
+        raise ModelError(
+            "This study needs periods, and a model with a covariate and without BP.",
+            "nothing_to_read",
+        )
     laws = {**dict.fromkeys(model.covariates, RandomWalk()), **(covariates or {})}
     scenario = Scenario(model, params, systems=systems, failures=failures, covariates=laws)
     job = _Reread(scenario, tuple(require_positive("periods", period) for period in periods))

@@ -43,7 +43,9 @@ class _TestOnce:
                 with suppress(DataError, ModelError):
                     simulated.append(null(child(seed, 1, number)))
         if not simulated:
-            raise ModelError("Every bootstrap replicate of a data set failed.")
+            raise ModelError(
+                "Every bootstrap replicate of a data set failed.", "every_replicate_failed"
+            )
         return np.append(null.pvalues(np.array(simulated)), self.replicates - len(simulated))
 
 
@@ -78,7 +80,9 @@ def power(
     )
     if require_probability("level", level) > 0.5:
         raise ModelError(
-            f"level is the tests' significance level: give {1 - level:g}, not {level:g}."
+            f"level is the tests' significance level: give {1 - level:g}, not {level:g}.",
+            "level_reversed",
+            level=level,
         )
     require_count("datasets", datasets)
     (drawn,) = runner.run(

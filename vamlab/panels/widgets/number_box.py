@@ -42,8 +42,14 @@ class NumberBox(widgets.Text):
         except DataError:
             raise ModelError(
                 f"In “{self.description}”, {typed} can be read in two ways. Write "
-                f"{typed.replace(',', '')} or {typed.replace(',', '.')}."
+                f"{typed.replace(',', '')} or {typed.replace(',', '.')}.",
+                "ambiguous_number",
+                name=self.description,
             ) from None
         if math.isnan(number):
-            raise ModelError(f"“{self.description}” takes a number, such as 2.5, not {typed!r}.")
+            raise ModelError(
+                f"“{self.description}” takes a number, such as 2.5, not {typed!r}.",
+                "not_a_number",
+                name=self.description,
+            )
         return float(number)

@@ -208,7 +208,9 @@ class Upload(_FileButton):
                 limits.check_size(message["size"])
             self._offer, self._content = message, bytearray()
         elif not buffers or not len(buffers[0]):
-            raise DataError("The file changed while it was being sent. Upload it again.")
+            raise DataError(
+                "The file changed while it was being sent. Upload it again.", "upload_changed"
+            )
         else:
             self._content += buffers[0]
         if len(self._content) < self._offer["size"]:
