@@ -95,12 +95,12 @@ def test_each_kind_of_pm_keeps_its_own_cost_and_period(two_kinds):
 def test_the_importer_keeps_kinds_apart_and_honours_an_early_click():
     explorer = vl.explore(vl.datasets.load("two_systems"))
     importer = explorer._importer
-    importer._take("log.csv", b"time,type\n1,CM\n2,PM\n3,CM\n4,Rebuild\n6,CM\n7,CM\n")
+    importer.take("log.csv", b"time,type\n1,CM\n2,PM\n3,CM\n4,Rebuild\n6,CM\n7,CM\n")
     explorer.wait()
     with pytest.raises(vl.DataError, match="no data to use"):
         importer._accept()
     with TURN:
-        importer._codes["Rebuild"].value = "PM"
+        importer.controls.codes["Rebuild"].value = "PM"
         importer._accept()
     explorer.wait()
     assert set(explorer.fit.events.kinds) == {"PM", "Rebuild"}

@@ -32,7 +32,7 @@ LAYERS = [
     "studies",
     "plots",
     "panels",
-    "addresses server serving cli __init__ __main__",
+    "addresses server serving reader_flags cli __init__ __main__",
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -228,13 +228,13 @@ def test_what_is_ambiguous_or_wrong_is_refused(source, message):
 
 
 def test_the_report_and_spare_columns():
-    text = "Title\nsystem,time,type,site,load,cost\nA,1,CM,x,1,5\nA,2,CM,x,,6\n"
+    text = "Title\nsystem,time,type,site,load,note\nA,1,CM,x,1,5\nA,2,CM,x,,6\n"
     text += "B,?,CM,y,2,7\nB,4,CM,y,2,7\n"
     events = vl.read_events(text, skip_unreadable=True)
     assert events.covariate_frame().values.tolist() == [["A", 0, 0, 1], ["B", 0, 1, 2]]
     assert events.covariates == ("site_y", "load")
     assert list(events.report.skipped.values()) == [(1,), (5,)]
-    assert events.report.ignored == {"cost": "it varies within a system"}
+    assert events.report.ignored == {"note": "it varies within a system"}
 
 
 def test_dates_keep_their_calendar_and_date_covariates():
@@ -291,7 +291,7 @@ def test_limits(monkeypatch):
 
 def test_every_public_file_loads():
     excavators = public_file("excavator_work_orders.csv")
-    for path in set(PUBLIC.iterdir()) - {excavators}:
+    for path in set(PUBLIC.iterdir()) - {excavators, PUBLIC / "cylinders.csv"}:
         assert len(vl.read_events(path)) == len(pd.read_csv(path))
     layouts = [vl.read_events(PUBLIC / f"offroad_engines{it}.csv") for it in ("", "_vam_layout")]
     assert layouts[0].to_frame().equals(layouts[1].to_frame())
@@ -308,7 +308,7 @@ def test_every_public_file_loads():
     ("text", "cause"),
     [
         ("Asset,Failed on,Repair time\nA,2020-02-01,4\nA,2020-03-01,2\n", "dates in 'Failed on'"),
-        ("system,time,failed\n1,100,1\n2,150,0\n3,280,1\n", "'failed' may be it"),
+        ("system,time,failed\n1,100,1\n2,150,0\n3,280,1\n", "only 0 and 1"),
         ("system,time,type\nA,100,PM\nA,150,C\n", "Unknown type of event: 'C'"),
         ("Machine,Hours since last failure\nA,100\nA,150\n", "may hold gaps"),
         ("Machine,Temps de bon fonctionnement\nA,100\nA,150\n", "may hold gaps"),

@@ -6,7 +6,6 @@ import argparse
 import io
 import json
 import math
-import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -15,29 +14,32 @@ from pathlib import Path
 from typing import Any
 
 import vamlab as vl
-from vamlab import saving, serving
+from vamlab import reader_flags, saving, serving
+from vamlab.data.reading.questions import offer
+from vamlab.data.reading.reader import with_pm_file
 from vamlab.data.reading.sources import read_content
+from vamlab.errors import Message
 
-_READER_OPTIONS = (
-    "covariates columns types origin end unit gaps merge_repeats skip_unreadable sheet dayfirst "
-    "decimal separator encoding"
+# The options of `vamlab fit` that messages may name.
+_FLAGGED = (
+    *reader_flags.OPTIONS,
+    "new_at_start",
+    "fixed",
+    "bounds",
+    "pm",
+    "cm",
+    "baseline",
+    "method",
 )
 
 
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.rpartition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not like NAME=VALUE")
-    return name, value
-
-
 def _fixed(text: str) -> tuple[str, float]:
-    name, value = _pair(text)
+    name, value = reader_flags.pair(text)
     return name, float(value)
 
 
 def _bounds(text: str) -> tuple[str, tuple[float | None, ...]]:
-    name, value = _pair(text)
+    name, value = reader_flags.pair(text)
     return name, tuple(float(end) if end else None for end in value.split(":"))
 
 
@@ -47,59 +49,33 @@ _fixed.__name__, _bounds.__name__ = "NAME=NUMBER", "NAME=LOW:HIGH"  # shown in a
 def _parser(name: str, description: str, *, reads: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(name, description=description, allow_abbrev=False)
     if reads:
-        add = parser.add_argument_group("reading the log").add_argument
-        add("--covariates", metavar="FILE", help="a second table: system[,time],x1,...")
-        add(
-            "--columns",
-            type=_pair,
-            nargs="+",
-            metavar="ROLE=NAME",
-            help="as in time=Hours; type= for none",
-        )
-        add("--types", type=_pair, nargs="+", metavar="CODE=TYPE", help="as in PM01=CM PM06=ignore")
-        add("--origin", help="for dates: when the systems were new, or 'first'")
-        add("--end", help="the end of observation, or 'last'")
-        add("--unit", help="the unit of time")
-        add("--gaps", action=argparse.BooleanOptionalAction, help="times are gaps, not ages")
-        add(
-            "--merge-repeats", action="store_true", default=None, help="count same-day repeats once"
-        )
-        add("--skip-unreadable", action="store_true", default=None, help="skip and report bad rows")
-        add("--sheet", help="the sheet of a workbook")
-        add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02 is 1 February")
-        add("--decimal", metavar="MARK", help="the decimal mark")
-        add("--separator", help="the character between columns")
-        add("--encoding", help="as in cp1252")
+        reader_flags.add_to(parser)
     return parser
 
 
-def _reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name) for name in _READER_OPTIONS.split()}
-    options = {name: value for name, value in given.items() if value is not None}
-    for name in options.keys() & {"columns", "types"}:
-        options[name] = {key: value or None for key, value in options[name]}
-    if "covariates" in options:
-        options["covariates"] = str(Path(options["covariates"]).resolve())
-    return options
-
-
 def _with_flags(message: str) -> str:
-    """Add the flags that stand for the Python options which a message names."""
-    options = "|".join([*_READER_OPTIONS.split(), "new_at_start", "fixed", "bounds", "pm"])
-    named = dict.fromkeys(re.findall(rf"\b({options})(?:=|\(\))", message))
-    flags = ", ".join(f"--{name.replace('_', '-')}" for name in named)
-    return f"{message} On the command line: {flags} (see --help)." if named else message
+    """Say a `Message`'s remedy in flags, or name the flags that stand for its options."""
+    if not isinstance(message, Message):
+        return message
+    if choices := message.fields.get("choices"):
+        offered = offer(choices, reader_flags.written)
+        return " ".join(filter(None, [message.fact, message.fields.get("by_hand"), offered]))
+    flags = ", ".join(reader_flags.flag(it) for it in message.options if it in _FLAGGED)
+    return f"{message} On the command line: {flags} (see --help)." if flags else message
 
 
 def _open(path: str, options: dict[str, Any]) -> vl.Fit | vl.Events:
     content = read_content(Path(path), limited=not path.lower().endswith(".json"))
     assert isinstance(content, bytes)
-    return vl.load(content) if saving.is_analysis(content) else vl.read_events(content, **options)
+    if saving.is_analysis(content):
+        return vl.load(content)
+    source, given = with_pm_file(content, options)
+    return vl.read_events(source, **given)
 
 
 def _pm_effects(given: list[str] | None) -> str | dict[str, str] | None:
     if given and all("=" in it for it in given):
-        return dict(map(_pair, given))
+        return dict(map(reader_flags.pair, given))
     if given and len(given) > 1:
         raise vl.ModelError("--pm takes one effect, or KIND=EFFECT for each kind of PM.")
     return given[0] if given else None
@@ -166,7 +142,7 @@ def _fit(argv: Sequence[str]) -> None:
     )
     if arguments.save:
         saving.require_replaceable(arguments.save)
-    opened = _open(arguments.file, _reader_options(arguments))
+    opened = _open(arguments.file, reader_flags.options_of(arguments))
     events = opened.events if isinstance(opened, vl.Fit) else opened
     for line in events.report.lines()[1:] if events.report else []:
         print(_with_flags(line), file=sys.stderr)
@@ -225,7 +201,7 @@ def _serve(argv: Sequence[str]) -> None:
     arguments = parser.parse_args(argv)
     launch = {}
     if arguments.file:
-        options = _reader_options(arguments)
+        options = reader_flags.options_of(arguments)
         opened = _open(arguments.file, options)
         if isinstance(opened, vl.Events) and not (opened.n_failures and opened.ends.any()):
             vl.fit(vl.Model(pm="ABAO"), opened)  # raises the error that explains it
@@ -236,7 +212,7 @@ def _serve(argv: Sequence[str]) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    argv = list(sys.argv[1:] if argv is None else argv)
+    argv = list(map(reader_flags.shielded, sys.argv[1:] if argv is None else argv))
     for stream in (sys.stdout, sys.stderr):
         # A pipe may have a code page with no Greek letters, or none for the user's own names.
         if isinstance(stream, io.TextIOWrapper):
@@ -248,7 +224,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             _serve(argv)
     except (vl.DataError, vl.ModelError) as error:
-        print(_with_flags(str(error)), file=sys.stderr)
+        print(_with_flags(error.message), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

@@ -210,7 +210,7 @@ class Events:
         Each takes one value or a list. Failures of other modes are dropped; the records keep their
         length.
         """
-        names = [name for given in systems for name in _several(given)]
+        names = [name for given in systems for name in several(given)]
         if not (names or where or mode is not None) or (systems and not names):
             raise DataError(f"Name at least one system to select: {listing(self.systems)}.")
         chosen = np.arange(len(self.systems))
@@ -226,7 +226,7 @@ class Events:
         if self.detail("mode") is None:
             raise DataError("The log gives no failure modes.", "no_modes")
         _among(self.detail("mode"), mode, "mode")
-        wanted = pd.Series(narrowed.detail("mode")).isin(map(str, _several(mode))).to_numpy()
+        wanted = pd.Series(narrowed.detail("mode")).isin(map(str, several(mode))).to_numpy()
         return narrowed._keeping(wanted | (narrowed.rows.type != CM))
 
     def _of_systems(self, chosen: Ints) -> Events:
@@ -346,13 +346,14 @@ class Events:
         return f'<div class="mathjax_ignore tex2jax_ignore">{body}</div>'
 
 
-def _several(given: Any) -> list[Any]:
+def several(given: Any) -> list[Any]:
+    """One value, or a collection of them, as a list."""
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _among(labels: Any, wanted: Any, column: str) -> Flags:
     known = list(filter(None, pd.unique(labels)))
-    names = [f"{it:.15g}" if isinstance(it, float) else str(it) for it in _several(wanted)]
+    names = [f"{it:.15g}" if isinstance(it, float) else str(it) for it in several(wanted)]
     if strangers := [repr(name) for name in names if name not in known]:
         raise DataError(
             f"There is no {column} {listing(strangers)}. Choose from: {listing(known, 20)}.",

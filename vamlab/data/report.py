@@ -17,7 +17,7 @@ class ReadReport:
     """The columns used, the rows skipped by reason, and the columns ignored with the reason."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    skipped: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    skipped: Mapping[str, tuple[int | str, ...]] = field(default_factory=dict)
     ignored: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
 

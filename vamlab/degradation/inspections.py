@@ -15,7 +15,7 @@ from vamlab.data.events import END
 from vamlab.data.reading import values
 from vamlab.data.reading.assemble import encode, refuse
 from vamlab.data.reading.covariate_tables import join_distinct, read_covariates, spare_covariates
-from vamlab.data.reading.reader import read_systems
+from vamlab.data.reading.logs import read_systems
 from vamlab.data.reading.sources import load_grid
 from vamlab.data.reading.tables import Columns, Table
 from vamlab.data.reading.vocabulary import TYPE_WORDS, plain
@@ -101,7 +101,8 @@ def _check_histories(data: Inspections) -> None:
     check(
         state - was > time - before,
         "The state jumps further than the time allows",
-        "A unit moves one state per step at most: correct the row, or count time in shorter steps.",
+        "States are numbered from 0, which is new, and a unit moves one state per step at most: "
+        "renumber the states, correct the row, or count time in shorter steps.",
     )
     if (time - before).sum() > _MOST_STEPS:
         raise DataError(

@@ -47,7 +47,7 @@ def _read(log: bytes, covariates: bytes | None = None) -> Inspections:
         return degradation.read_inspections(log, covariates=covariates)
     except DataError as error:
         remedy = "read the file in a notebook, where read_inspections has an option for this"
-        raise DataError(text.for_the_screen(str(error), instead=remedy), error.code) from None
+        raise DataError(text.for_the_screen(error.message, instead=remedy), error.code) from None
 
 
 def _studied(

@@ -8,18 +8,18 @@ from typing import Any
 import ipywidgets as widgets
 
 from vamlab import datasets, saving
+from vamlab.data.reading.answers import are_answers
 from vamlab.diagnostics.findings import findings
 from vamlab.engine.engine import Engine
 from vamlab.errors import DataError, ModelError
-from vamlab.estimation import fitting
 from vamlab.estimation.estimates import Constraints
 from vamlab.estimation.fitting import Fit
 from vamlab.model.layout import layout_of
 from vamlab.model.model import Model
 from vamlab.model.parameters import RHO
 from vamlab.panels import exports
-from vamlab.panels.importer import Importer, read_source
-from vamlab.panels.session import Session, Source, State, bundled, default_model
+from vamlab.panels.importer import Importer
+from vamlab.panels.session import Session, Source, State, bundled, fitted
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.linked_plots import LinkedPlots
 from vamlab.panels.widgets.model_menus import ModelMenus
@@ -28,6 +28,21 @@ from vamlab.panels.widgets.status import drawing
 
 _OWN_DATA = "own"
 _HARMFUL = (-1.0, 1.0)
+
+
+class _LogUpload(parts.Upload):
+    """Also calls `refused(name)` for a file that is too large to be sent."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments[:-1])
+        self._refused = arguments[-1]
+
+    def _receive(self, message: dict[str, Any], buffers: list[Any]) -> None:
+        try:
+            super()._receive(message, buffers)
+        except DataError:
+            self._refused(message.get("name", "The file"))
+            raise
 
 
 class Explorer(parts.Screen):
@@ -42,18 +57,20 @@ class Explorer(parts.Screen):
         self._session, status = session, self.status
         self._drawn_for: Fit | None = None
         self._own: State | None = None
+        self._findings: tuple[str, ...] = ()
         self._data = parts.menu(
             "Data", "A bundled example, or the log you loaded", label_width="62px"
         )
         self._menus = ModelMenus(status, self._refit)
         self._sliders = Sliders(session, status, self._refit)
         self._plots = LinkedPlots(session, status, self._sliders.move)
-        self._importer = Importer(status, self._analyse, self._show_analysis)
-        upload = parts.Upload(
+        self._importer = Importer(status, self._analyse, self._show_analysis, self._conclude)
+        upload = _LogUpload(
             "Upload…",
             "Open a log (CSV, text, xlsx, xls, ods) or a saved analysis",
             status,
             self._uploaded,
+            self._refused,
         )
         options = parts.button("Import options…", "Paste a log, or say how to read a file")
         status.on(options, self._show_importer)
@@ -133,7 +150,7 @@ class Explorer(parts.Screen):
         self.status.run(label, work, show, otherwise=self._draw_menus)
 
     def _analyse(self, source: Source) -> None:
-        self._load("Fitting", lambda: _fitted(source))
+        self._load("Fitting", lambda: fitted(source))
 
     def _choose_data(self) -> None:
         if self._data.value != _OWN_DATA:
@@ -146,17 +163,33 @@ class Explorer(parts.Screen):
             found = saving.load(content)
             return State.of(Source(name, found.events, f"vl.load({name!r}).events"), found)
 
-        def read() -> State:
-            try:
-                return _fitted(read_source(name, content, {}))
-            except DataError as error:
-                raise DataError(
-                    f"{name}: {error} The controls are under “Import options…”."
-                ) from None
+        def read() -> State | None:
+            source = self._importer.as_it_stands()
+            return fitted(source) if source else None
 
-        if not saving.is_analysis(content):
+        def show(state: State | None) -> None:
+            if state is None:
+                return self._show_importer()
+            self._session.publish(state)
+            return self._show_analysis()
+
+        is_analysis = saving.is_analysis(content) and not are_answers(content)
+        if not is_analysis:
             self._importer.load(name, content)
-        self._load("Fitting", reopen if saving.is_analysis(content) else read)
+        work = reopen if is_analysis else (lambda: None) if are_answers(content) else read
+        self.status.run("Fitting", work, show, otherwise=lambda: self._refused(name))
+
+    def _refused(self, name: str) -> None:
+        title = self._session.state.source.title
+        self._conclude(
+            f"{name} was not analysed. What follows is still about {title}.", *self._findings
+        )
+
+    def _find(self, *sentences: str) -> None:
+        """Keep the conclusion, and show it unless another file is being imported."""
+        self._findings = sentences
+        if self._importer not in self.children:
+            self._conclude(*sentences)
 
     def _refit(self) -> None:
         try:
@@ -196,13 +229,19 @@ class Explorer(parts.Screen):
     def _show_analysis(self) -> None:
         self.status.drop("Reading")
         self.children = [self.finding, self.status, self._body]
+        self._conclude(*self._findings)
         source = self._session.state.source
         about = (
             [source.events.description]
             if source.events.description
             else text.report_lines(source.events, under="“Import options…”")
         )
-        self.status.say(" ".join([f"{source.title}: {self.fit.events.headline()}.", *about]))
+        as_new = [
+            "Each system is treated as new at the start of its record."
+        ] * self._session.state.as_new
+        self.status.say(
+            " ".join([f"{source.title}: {self.fit.events.headline()}.", *as_new, *about])
+        )
 
     def _draw_menus(self) -> None:
         state = self._session.state
@@ -216,12 +255,12 @@ class Explorer(parts.Screen):
                 [*options.items(), *own],
                 options[state.source.title] if is_bundled else _OWN_DATA,
             )
-            ranges = state.viewport.ranges
+            ranges, given = state.viewport.ranges, state.source.events
             self._menus.show(
                 state.best.model,
                 state.best.events,
-                as_new=state.as_new if state.source.events.starts.any() else None,
                 harmful=any(ranges[name][0] < 0 for name in state.best.layout.of_kind(RHO)),
+                as_new=state.as_new if given.starts.any() or given.origin_unknown else None,
             )
 
     def _draw(self) -> None:
@@ -231,14 +270,10 @@ class Explorer(parts.Screen):
         self._drawn_for = best
         self._draw_menus()
         self._show_analysis()
-        self._conclude("Working out what the data show…")
+        self._find("Working out what the data show…")
         self.status.run(
             "Confidence intervals",
             lambda: findings(best),
-            lambda sentences: self._conclude(*sentences),
-            otherwise=lambda: self._conclude("The confidence intervals were not computed."),
+            lambda sentences: self._find(*sentences),
+            otherwise=lambda: self._find("The confidence intervals were not computed."),
         )
-
-
-def _fitted(source: Source) -> State:
-    return State.of(source, fitting.fit(default_model(source), source.events))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from vamlab import datasets
 from vamlab.data.events import Events
 from vamlab.data.reading.reader import read_events
+from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.resampling import Bootstrap
 from vamlab.model.model import Model
@@ -61,7 +62,7 @@ def default_model(source: Source) -> Model:
     if source.title == datasets.BUNDLED["simulated_fleet"].title:
         return Model("ARAinf", "BP", covariates=events.covariates)
     covariates = events.covariates if len(events.covariates) <= _MOST_DEFAULT_COVARIATES else ()
-    cm = "ABAO" if events.n_pms or events.starts.any() else "ARAinf"
+    cm = "ABAO" if events.n_pms or events.has_unrecorded_time else "ARAinf"
     return Model(cm, "BP" if events.n_pms else None, covariates=covariates)
 
 
@@ -82,7 +83,18 @@ def first_state(subject: Any, model: Model | None = None) -> State:
             bundled(name).events.to_frame()
         ):
             source = bundled(name)
-    return State.of(source, fit(model or default_model(source), source.events))
+    return fitted(source, model)
+
+
+def fitted(source: Source, model: Model | None = None) -> State:
+    """Fit a log. If the model needs ages that are unknown, systems are treated as new, visibly."""
+    model = model or default_model(source)
+    try:
+        return State.of(source, fit(model, source.events))
+    except ModelError as error:
+        if error.code != "origin_unknown":
+            raise
+        return State.of(source, fit(model, source.events.new_at_start()), as_new=True)
 
 
 def held_values(found: Fit) -> str:

@@ -14,10 +14,14 @@ from vamlab.data.report import name_rows
 from vamlab.data.rows import Details
 from vamlab.errors import DataError
 
+NO_LINE = -1  # of a row that the file only implies
+
 
 def in_rows(cause: str, bad: Flags, lines: Any) -> str:
     """A sentence that names the rows of the file where `bad` holds."""
-    return f"{cause} in {name_rows(np.unique(np.asarray(lines)[bad]))}."
+    found = pd.unique(np.asarray(lines)[bad]).tolist()
+    named = natural_order(str(it) for it in found if it != NO_LINE)
+    return f"{cause} in {name_rows(named)}." if named else f"{cause}."
 
 
 def refuse(bad: Flags, lines: Any, cause: str, remedy: str, code: str = "bad_rows") -> None:

@@ -11,27 +11,33 @@ import pandas as pd
 from vamlab.compiled import Floats, Ints
 from vamlab.data.covariates import Covariates
 from vamlab.data.reading import values
+from vamlab.data.reading import vocabulary as words
 from vamlab.data.reading.assemble import encode, refuse
+from vamlab.data.reading.columns import Column
+from vamlab.data.reading.questions import reworded
 from vamlab.data.reading.sources import load_grid
 from vamlab.data.reading.tables import Table
 from vamlab.errors import DataError, listing
 
+Labels = dict[str, tuple[str | None, ...]]
 _MOST_LEVELS = 30
+# With fewer systems, each may well be in a class of its own.
+_FEWEST_TO_RENAME = 5
 
 
-def _read_column(table: Table, name: str) -> pd.Series:
+def _read_column(column: Column) -> pd.Series:
     """A column as numbers if it mostly holds them, else as text. Blanks are missing values."""
-    column = table.cells[name]
-    if pd.api.types.is_numeric_dtype(column):
-        return pd.Series(values.numbers(column, table.dialect, name))
-    codes, found = values.distinct(column)
-    present = np.array([not values.is_missing(cell) for cell in found])
-    sample = column[present[codes]].iloc[:: max(len(column) // 200, 1)].tolist()
-    if 2 * sum(map(values.is_number, sample)) <= len(sample):
-        return pd.Series(np.where(present[codes], values.labels(column), None), dtype=object)
-    numbers = values.numbers(column, table.dialect, name)
-    cause = f"The covariate {name!r} is not a number"
-    refuse(present[codes] & np.isnan(numbers), table.lines, cause, "Correct it.")
+    if column.holds != "number":
+        return pd.Series(np.where(column.present, column.labels, None), dtype=object)
+    numbers = values.numbers(column.cells, column.dialect, column.name)
+    cause = f"The covariate {column.name!r} is not a number"
+    refuse(
+        column.present & np.isnan(numbers),
+        column.cells.index,
+        cause,
+        "Correct it.",
+        "bad_covariate",
+    )
     return pd.Series(numbers)
 
 
@@ -54,35 +60,126 @@ def join_distinct(first: Covariates, second: Covariates) -> Covariates:
     """Join two sets of covariates whose names must differ."""
     if twice := {*first.names, *first.indicators} & {*second.names, *second.indicators}:
         raise DataError(
-            f"The covariate {listing(sorted(twice))} is given twice. Rename or drop one."
+            f"The covariate {listing(sorted(twice))} is given twice. Rename or drop one.",
+            "covariate_twice",
         )
     return first.joined(second)
 
 
-def spare_covariates(table: Table, system: Ints, size: int) -> Covariates:
-    """Take each spare column that has one value per system; note why the others are ignored."""
-    found = Covariates()
-    for name in table.spare:
+def constant_columns(table: Table, names: Any, more: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The spare columns that have one value for each name; the others are noted as ignored.
+
+    `more` has rows of cells for further systems, by name.
+    """
+    amounts = [table.roles[it] for it in ("cost", "downtime", "mode") if it in table.roles]
+    candidates = [it for it in table.cells if it in table.spare or it in amounts]
+    if not candidates:
+        return pd.DataFrame()
+    extra = more if more is not None and len(more) else None
+    owner, systems = pd.factorize(names if extra is None else np.append(names, extra.index))
+    found = {}
+    for column in map(table.column, candidates):
+        name = column.name
+        if extra is not None and name in extra:
+            column = Column(
+                name, column.title, pd.concat([column.cells, extra[name]]), table.dialect
+            )
         try:
-            if (
-                pd.Series(values.labels(table.cells[name][:2000])).groupby(system[:2000]).nunique()
-                > 9
-            ).any():
+            if len(column.cells) < len(owner) or column.varies_within(owner):
                 raise DataError("it varies within a system")
-            grouped = _read_column(table, name).groupby(system)
-            counts = grouped.nunique()
-            if not counts.any():
+            if column.holds == "nothing":
                 raise DataError("it is empty")
-            if (counts > 1).any():
-                raise DataError("it varies within a system")
-            if not counts.all():
+            # A price is a covariate too, but not the cost of a system's only failure.
+            if name not in amounts or (column.present.all() and len(systems) < len(owner)):
+                found[name] = _read_column(column).groupby(owner).first()
+        except DataError as error:
+            table.ignored |= {} if name in amounts else {name: error.message.fact.rstrip(".")}
+    return (
+        pd.DataFrame(found).set_axis(pd.Index(systems, dtype=object)) if found else pd.DataFrame()
+    )
+
+
+def _names_again(name: str, column: pd.Series) -> bool:
+    """Whether a column is one more name for each system, such as a location or a serial number."""
+    if not column.is_unique or len(column) < 2:
+        return False
+    if column.dtype != object:
+        return (
+            not words.IDENTIFIERS.union(words.HEADERS["system"]).isdisjoint(
+                words.words_of(name)[-1:]
+            )
+            and len(column) >= _FEWEST_TO_RENAME
+            and bool((column % 1 == 0).all())
+        )
+    echoes = all(len(str(system)) > 1 and str(system) in it for system, it in column.items())
+    return echoes or len(column) >= _FEWEST_TO_RENAME
+
+
+def as_covariates(described: pd.DataFrame, table: Table) -> tuple[Covariates, Labels]:
+    """The covariates among columns that have a row for each system, and the text of each."""
+    found, labels, size = Covariates(), Labels(), len(described)
+    for name, column in described.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            column = column.astype(object).where(column.notna(), None)
+            labels[name] = tuple(map(values.label, column))
+        try:
+            if column.isna().any():
                 raise DataError("some systems have no value")
+            if _names_again(name, column):
+                raise DataError("it only names each system again")
             found = join_distinct(
-                found, _encode(table, name, grouped.first(), np.arange(size), np.zeros(size))
+                found, _encode(table, name, column, np.arange(size), np.zeros(size))
             )
         except DataError as error:
-            table.ignored[name] = str(error).rstrip(".")
-    return found
+            table.ignored[name] = error.message.fact.rstrip(".")
+    return found, labels
+
+
+def spare_covariates(table: Table, system: Ints, size: int) -> Covariates:
+    """Take each spare column that has one value per system; note why the others are ignored."""
+    return as_covariates(constant_columns(table, system).reindex(range(size)), table)[0]
+
+
+def changing_columns(table: Table) -> pd.DataFrame | None:
+    """Of rows that span a start to a stop: the covariates that hold from each start."""
+    parsed = table.parsed
+    if parsed.duplicated(["system", "since"]).any() or parsed["since"].isna().any():
+        return None
+    rank = parsed.groupby("system")["since"].rank().to_numpy()
+    spans = (parsed["time"] - parsed["since"]).to_numpy()
+    found = [
+        it
+        for it in table.unclaimed
+        if it.present.all()
+        and it.varies_within(table.owner)
+        and it.name not in table.filtered
+        and (
+            it.holds == "number"
+            or (it.holds == "text" and len(it.levels) <= min(_MOST_LEVELS, len(rank) / 2))
+        )
+        # Numbers of rows, and their lengths, say nothing of the system.
+        and not (
+            it.holds == "number"
+            and (
+                np.ptp(it.amounts - rank) == 0
+                or np.allclose(it.amounts, spans)
+                or np.ptp(it.amounts - np.arange(len(rank))) == 0
+            )
+        )
+    ]
+    if not found:
+        return None
+    dated = table.column(table.roles["time"]).holds == "date"
+    time = pd.to_datetime(parsed["since"], unit="s") if dated else parsed["since"]
+    steps = pd.DataFrame(
+        {"system": parsed["system"], "time": time, **{it.name: _read_column(it) for it in found}}
+    )
+    table.cells = table.cells.drop(columns=[it.name for it in found])
+    table.remark(
+        f"{listing(repr(it.name) for it in found)} holds from each row's start.",
+        "changing_covariates",
+    )
+    return steps
 
 
 def read_covariates(
@@ -92,8 +189,15 @@ def read_covariates(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     to_age: Callable[[Ints, Floats], Floats] | None = None,
+    shift: Floats | None = None,
+    starts: Floats | None = None,
+    labels: Labels | None = None,
 ) -> tuple[Covariates, list[str]]:
-    """Read `system[,time],x1,...`, and return it with remarks. `to_age` converts dates."""
+    """Read `system[,time],x1,...`, and return it with remarks.
+
+    `to_age` converts dates, and ages lose `shift`. Values known from a record's start, at `starts`,
+    are taken to have held before. Text that is constant for each system is added to `labels`.
+    """
     try:
         table = Table(load_grid(source), decimal=decimal, dayfirst=dayfirst)
         # Only exact names count, since a covariate may well be called "hours" or "age".
@@ -102,14 +206,26 @@ def read_covariates(
         table.assign_roles(["system", "time"])
         if len(systems) > 1 and "time" not in table.roles:
             table.require("system")
-        return _steps(table, systems, to_age), table.report().lines()[1:]
+        system, time = _keys(table, systems, to_age)
+        time = time if shift is None else time - shift[system]
+        found = _steps(
+            table,
+            system,
+            time,
+            np.zeros(len(systems)) if starts is None else starts,
+            {} if labels is None else labels,
+        )
+        return found, table.report().lines()[1:]
     except DataError as error:
-        raise DataError(f"In the covariate table: {error}") from None
+        message = error.message
+        if not set(message.options) <= {"decimal", "dayfirst"} and "choices" in message.fields:
+            message = reworded(message, {})  # the other options concern the log
+        raise DataError(message.prefixed("In the covariate table: ")) from None
 
 
-def _steps(
+def _keys(
     table: Table, systems: tuple[str, ...], to_age: Callable[[Ints, Floats], Floats] | None
-) -> Covariates:
+) -> tuple[Ints, Floats]:
     if not table.spare:
         raise DataError("There is no covariate. Add a column for each, beside system and time.")
     if "system" in table.roles:
@@ -122,7 +238,7 @@ def _steps(
         system = system[system >= 0]
     else:  # one path for the whole fleet
         system = np.repeat(np.arange(len(systems)), len(table.cells))
-        table.cells = pd.concat([table.cells] * len(systems))
+        table.take(np.tile(np.arange(len(table.cells)), len(systems)))
 
     time = np.zeros(len(system))
     if "time" in table.roles:
@@ -135,8 +251,14 @@ def _steps(
             time = to_age(system, time)
         else:
             refuse(time < 0, table.lines, "The time is negative", "Times are ages.")
+    return system, time
 
-    columns = pd.DataFrame({name: _read_column(table, name) for name in table.spare})
+
+def _steps(table: Table, system: Ints, time: Floats, starts: Floats, labels: Labels) -> Covariates:
+    columns = pd.DataFrame({it.name: _read_column(it) for it in table.unclaimed})
+    for name, column in columns.items():
+        if column.dtype == object and column.groupby(system).nunique().max() == 1:
+            labels[name] = tuple(map(values.label, column.groupby(system).first()))
     for name in list(columns):
         column = columns[name]
         is_remark = column.isna().mean() > 0.5 or not 1 < column.nunique() <= _MOST_LEVELS
@@ -153,11 +275,12 @@ def _steps(
     refuse(clash, table.lines[fresh], "A system has two sets of values at one time", "Keep one.")
     order = np.flatnonzero(fresh)[np.lexsort((time[fresh], system[fresh]))]
     system, time = system[order].astype(np.int64), time[order]
-    first = system.searchsorted(np.arange(len(systems)))
+    first = system.searchsorted(np.arange(len(starts)))
     cause = "A system's first values come after its commissioning"
-    refuse(time[first] > 0, table.lines[order][first], cause, "Add a row at time 0.")
+    refuse(time[first] > starts, table.lines[order][first], cause, "Add a row at time 0.")
+    time[first] = time[first].clip(max=0)
 
     found = Covariates()
     for name in columns:
         found = join_distinct(found, _encode(table, name, columns[name].iloc[order], system, time))
-    return found.shifted(np.zeros(len(systems)))
+    return found.shifted(np.zeros(len(starts)))

@@ -9,59 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vamlab.compiled import Flags, Floats
-from vamlab.data.reading import values
-from vamlab.data.reading.assemble import refuse
+from vamlab.compiled import Flags, Floats, Ints
+from vamlab.data.reading import headers, values
+from vamlab.data.reading.assemble import in_rows
+from vamlab.data.reading.columns import Column
+from vamlab.data.reading.questions import Options, question, with_choices
 from vamlab.data.reading.sources import Grid
-from vamlab.data.reading.vocabulary import (
-    GAP_HEADERS,
-    HEADERS,
-    TYPE_OF_WORD,
-    WEAK_HEADERS,
-    plain,
-    words_of,
-)
+from vamlab.data.reading.vocabulary import HEADERS, WEAK_HEADERS, plain
 from vamlab.data.report import ReadReport
-from vamlab.errors import DataError, listing
+from vamlab.errors import DataError, Message, listing
 
-Columns = Mapping[str, str | None]
-_HEADER_SEARCH = 60
-
-
-def _header_position(cells: pd.DataFrame, asked: set[str]) -> tuple[int, bool]:
-    """Return where the table begins, below any titles, and whether it begins with a header."""
-    known = set().union(*HEADERS.values(), GAP_HEADERS)
-    rows = [
-        [cell for cell in row if values.label(cell)]
-        for row in cells.iloc[:_HEADER_SEARCH].itertuples(index=False)
-    ]
-    width = int(np.median([len(row) for row in rows[len(rows) // 2 :]]))
-    textual = []
-    for position, row in enumerate(rows):
-        if not any(map(values.is_data, row)):
-            textual.append(position)
-        elif len(row) >= width and not _is_note(row):
-            break
-    else:
-        position, textual = 0, textual[:-1] or textual
-
-    def score(position: int) -> tuple[bool, int, int]:
-        row = rows[position]
-        hits = sum(
-            plain(cell) in asked or not known.isdisjoint(words_of(str(cell))) for cell in row
-        )
-        return len(row) >= min(width, 2), hits, position
-
-    if textual:
-        wide, hits, best = max(map(score, textual))
-        if wide and (hits or len(rows[best]) >= width):
-            return best, True
-    return position, False
-
-
-def _is_note(row: list[Any]) -> bool:
-    """Whether a row above the table is like "Exported:, 2020-01-31"."""
-    return isinstance(row[0], str) and row[0].strip().endswith(":")
+Columns = Mapping[str, Any]
 
 
 class Table:
@@ -77,37 +35,51 @@ class Table:
         skip_unreadable: bool = False,
     ) -> None:
         if decimal not in (None, ".", ","):
-            raise DataError("decimal= must be '.' or ','.")
+            raise DataError("The decimal mark must be '.' or ','.", "bad_option")
         if not isinstance(asked, Mapping | None):
-            raise DataError("columns= takes a dict, as in {'time': 'Hours'}.")
+            remedy = "Give a dict, as in columns={'time': 'Hours'}."
+            raise DataError("The choice of columns is unclear.", "bad_option", remedy, ["columns"])
         self.asked, self.skip_unreadable = dict(asked or {}), skip_unreadable
         self.dialect = values.Dialect(grid.separator, decimal, dayfirst)
         self.roles: dict[str, str] = {}
-        self.skipped: dict[str, tuple[int, ...]] = {}
+        self.skipped: dict[str, tuple[int | str, ...]] = {}
         self.ignored: dict[str, str] = {}
         self.remarks = list(grid.remarks)
+        self.filtered: set[str] = set()  # the columns by which rows were left out
+        self.implied: dict[Any, str] = {}  # meanings of types that the layout settles
+        self.known_systems: set[str] = set()  # named somewhere, though maybe in no event
+        self.lists_systems = False  # whether a line of the file was a system
+        self.time_header: str | None = None
+        self._columns: dict[str, Column] = {}
+        self._aside: list[tuple[str, pd.DataFrame]] = []
 
-        filled = _filled(grid.cells)
+        filled = headers.filled_cells(grid.cells)
         cells, filled = grid.cells[filled.any(axis=1)], filled[filled.any(axis=1)]
         header: Sequence[Any] | None = grid.header
         if header is None and len(cells):
-            first, has_header = _header_position(cells, {plain(it) for it in self.asked.values()})
+            first, has_header = headers.locate(cells, {plain(it) for it in self.asked.values()})
             if first:
                 self.skipped["above the table"] = tuple(cells.index[:first].tolist())
             header = cells.iloc[first].tolist() if has_header else None
             cells, filled = cells.iloc[first + has_header :], filled[first + has_header :]
         if cells.empty:
-            raise DataError("The table has no rows of data. It needs a row for each event.")
+            raise DataError(
+                "The table has no rows of data. It needs a row for each event.", "no_rows"
+            )
         self.has_header = header is not None
         titles = [values.label(cell) for cell in header or [None] * cells.shape[1]]
-        self.cells = cells.set_axis(_unique_names(titles), axis=1).loc[
+        self.cells = cells.set_axis(headers.unique_names(titles), axis=1).loc[
             :, filled.any(axis=0) | pd.notna(titles)
         ]
-        self._titles = dict(zip(_unique_names(titles), titles))
+        self._titles = dict(zip(headers.unique_names(titles), titles))
+        self.parsed = pd.DataFrame(index=range(len(cells)))  # what has been read of each row
         if header is not None and grid.header is None:
-            overflowing = _overflowing(filled, header) if grid.separator else False
-            repeated = (cells == pd.Series(header, index=cells.columns)).to_numpy() | ~filled
-            repeated = repeated.all(axis=1)
+            overflowing = headers.overflowing(filled, header) if grid.separator else False
+            repeated = np.ones(len(cells), bool)
+            for index, title in enumerate(header):
+                repeated[repeated] = (cells.iloc[:, index].to_numpy()[repeated] == title) | ~filled[
+                    repeated, index
+                ]
             self.drop(repeated, "the header again")
             self.reject(
                 (overflowing & ~repeated)[~repeated],
@@ -127,27 +99,101 @@ class Table:
         """The columns that have no role."""
         return [name for name in self.cells if name not in self.roles.values()]
 
-    def drop(self, unwanted: Flags, reason: str) -> None:
-        if unwanted.any():
-            self.skipped[reason] = self.skipped.get(reason, ()) + tuple(
-                self.lines[unwanted].tolist()
+    @property
+    def unclaimed(self) -> list[Column]:
+        return list(map(self.column, self.spare))
+
+    @property
+    def owner(self) -> Ints:
+        """A number for each row's system."""
+        if "system" not in self.roles:
+            return np.zeros(len(self.cells), np.int64)
+        column = self.column(self.roles["system"])
+        return column.codes % (len(column.levels) + 1)
+
+    @property
+    def alone(self) -> Flags:
+        """Whether each row is its system's only one."""
+        return np.asarray(np.bincount(self.owner)[self.owner] == 1)
+
+    def column(self, name: str) -> Column:
+        if name not in self._columns:
+            self._columns[name] = Column(
+                name, self._titles[name] or "", self.cells[name], self.dialect
             )
-            self.cells = self.cells[~unwanted]
+        return self._columns[name]
+
+    def find(self, name: Any) -> str | None:
+        """The column of this name, or else of one that differs only in case or punctuation."""
+        names = list(self.cells.columns)
+        return (
+            name if name in names else next((it for it in names if plain(it) == plain(name)), None)
+        )
+
+    def put(self, name: str, cells: Any) -> None:
+        """Set a column's cells."""
+        self.cells = self.cells.copy(deep=False)
+        self.cells[name] = np.asarray(cells)
+        self._titles.setdefault(name, name)
+        self._columns.pop(name, None)
+
+    def combine(self, parts: Sequence[Column], cells: Any, name: str = "") -> str:
+        """Put one column in place of several, and return its name."""
+        self.cells = self.cells.drop(columns=[it.name for it in parts])
+        name = name or " + ".join(it.name for it in parts)
+        self.put(name, cells)
+        return name
+
+    def take(self, which: Any) -> None:
+        """Keep, or repeat, rows."""
+        self.cells, self._columns = self.cells.iloc[which], {}
+        self.parsed = self.parsed.iloc[which].reset_index(drop=True)
+
+    def skip(self, lines: Any, reason: str) -> None:
+        if len(lines):
+            self.skipped[reason] = (*self.skipped.get(reason, ()), *pd.unique(lines).tolist())
+
+    def drop(self, unwanted: Flags, reason: str, by: str | None = None) -> None:
+        """Leave rows out. If it is `by` their value in a column, they still name real systems."""
+        if unwanted.any():
+            self.skip(self.lines[unwanted], reason)
+            self._aside += [(by, self.cells[unwanted])] if by else []
+            self.take(~unwanted)
         if self.cells.empty:
-            raise DataError(f"No row is left once those are skipped ({reason}). Check the options.")
+            raise DataError(f"No row is left once those are skipped ({reason}).", "no_rows")
+
+    def systems_left_out(self) -> tuple[pd.DataFrame, list[str]]:
+        """A row of each system that lost all its events, and the systems that were filtered out."""
+        name, of_events = (
+            self.roles.get("system"),
+            [self.roles.get(it) for it in ("type", "status", "mode")],
+        )
+        aside = [(by, cells) for by, cells in self._aside if name in cells]
+        if not aside:
+            return pd.DataFrame(), []
+        every = pd.concat([self.cells, *(cells for _, cells in aside)])
+        owner, excluded = pd.factorize(values.labels(every[name]))[0], set()
+        for by, cells in aside:
+            if by not in of_events and not Column(by, by, every[by], self.dialect).varies_within(
+                owner + 1
+            ):
+                excluded |= set(values.labels(cells[name])) - {None}
+        every = every.set_axis(pd.Index(values.labels(every[name]), dtype=object))
+        gone = every.index.notna() & ~every.index.isin([*self.column(str(name)).levels, *excluded])
+        return every[gone & ~every.index.duplicated()], sorted(excluded)
 
     def reject(self, bad: Flags, cause: str, remedy: str) -> None:
         """Refuse unreadable rows, or skip them if that was asked for."""
-        if not self.skip_unreadable:
-            refuse(
-                bad, self.lines, cause, f"{remedy}, or skip such rows with skip_unreadable=True."
-            )
+        if bad.any() and not self.skip_unreadable:
+            choices = {} if bad.all() else {"such rows can be left out": {"skip_unreadable": True}}
+            fact = in_rows(cause, bad, self.lines)
+            raise question(fact, "unreadable_rows", choices, by_hand=f"{remedy}.", fault=True)
         self.drop(bad, cause[0].lower() + cause[1:])
 
-    def times(self, dated: bool) -> Floats:
-        """The time column, as numbers or as seconds since 1970."""
+    def times(self, dated: bool, role: str = "time") -> Floats:
+        """A column of times, as numbers or as seconds since 1970."""
         read = values.dates if dated else values.numbers
-        return read(self["time"], self.dialect, self.roles["time"])
+        return read(self[role], self.dialect, self.roles[role])
 
     def reject_bad_times(self, times: Floats, dated: bool) -> Floats:
         """Reject the rows whose time is NaN, and return the other times."""
@@ -159,54 +205,77 @@ class Table:
         self.reject(bad, cause, "Correct it")
         return times[~bad]
 
-    def assign_roles(self, roles: Sequence[str]) -> None:
-        """Match columns to roles: as asked, by exact name, by synonym, then by a word within."""
-        names = list(self.cells.columns)
-        for role, name in self.asked.items():
-            if role not in roles:
-                raise DataError(f"columns= takes the keys {listing(roles)}, not {role!r}.")
-            if name is not None:
-                matches = [it for it in names if it == name] or [
-                    it for it in names if plain(it) == plain(name)
-                ]
-                if not matches:
-                    raise DataError(
-                        f"There is no column {name!r}. The columns are: {listing(names, 30)}."
-                    )
-                self.roles[role] = matches[0]
-        tests = (
-            lambda role, title: plain(title) == role,
-            lambda role, title: plain(title) in HEADERS[role],
-            lambda role, title: _leading_role(title, roles) == role,
-            lambda role, title: plain(title) in WEAK_HEADERS.get(role, ()),
-        )
-        for test in tests:
-            for role in roles:
-                if role not in self.roles and role not in self.asked:
-                    self._claim(
-                        role, [it for it in self.spare if test(role, self._titles[it] or "")]
-                    )
-        if not self.has_header:
-            self._guess_roles([role for role in roles if role not in self.asked])
-        self.roles = {role: self.roles[role] for role in roles if role in self.roles}
+    def is_open(self, role: str) -> bool:
+        """Whether a role is still to be filled."""
+        return role not in self.roles and role not in self.asked
 
-    def _claim(self, role: str, candidates: list[str]) -> None:
-        if len(candidates) > 1:
-            raise DataError(
-                f"Several columns could give the {role}: {listing(map(repr, candidates))}. "
-                f"Choose one, as in columns={{{role!r}: {candidates[0]!r}}}."
+    def take_asked(self, roles: Sequence[str]) -> None:
+        """Give the roles that the user chose. Several names are joined, and amounts added."""
+        for role, given in self.asked.items():
+            if role not in roles:
+                raise DataError(
+                    f"A column can be the {listing(roles, 20)}, not the {role!r}.", "bad_option"
+                )
+            if given is None or role in self.roles:
+                continue
+            parts = []
+            for name in given if isinstance(given, list | tuple) else [given]:
+                if (found := self.find(name)) is None:
+                    known = listing(self.cells.columns, 30)
+                    raise DataError(
+                        f"There is no column {name!r}. The columns are: {known}.", "no_column"
+                    )
+                parts.append(self.column(found))
+            if len(parts) == 1:
+                self.roles[role] = parts[0].name
+            elif role in ("cost", "downtime"):
+                amounts = pd.DataFrame(
+                    {it.name: values.numbers(it.cells, self.dialect, it.name) for it in parts}
+                )
+                self.roles[role] = self.combine(parts, amounts.sum(axis=1, min_count=1))
+            else:
+                joined = [" ".join(filter(None, row)) for row in zip(*(it.labels for it in parts))]
+                self.roles[role] = self.combine([], joined, " + ".join(it.name for it in parts))
+
+    def candidates(self, role: str, roles: Sequence[str]) -> list[list[str]]:
+        """The spare columns whose headers name a role: exactly, by a synonym, within, weakly."""
+        tiers: list[list[str]] = [[], [], [], []]
+        for name in self.spare:
+            title = self._titles[name] or ""
+            tests = (
+                plain(title) == role,
+                plain(title) in HEADERS[role],
+                headers.leading_role(title, roles) == role,
+                plain(title) in WEAK_HEADERS.get(role, ()),
             )
+            if any(tests):
+                tiers[tests.index(True)].append(name)
+        return list(filter(None, tiers))
+
+    def assign_roles(self, roles: Sequence[str]) -> None:
+        """Match columns to roles: as asked, then by their headers, or else by their order."""
+        self.take_asked([*roles, *self.roles, *(it for it in self.asked if self.asked[it] is None)])
+        for role in filter(self.is_open, roles):
+            self.claim(role, next(iter(self.candidates(role, roles)), []))
+        if not self.has_header:
+            self._guess_roles(list(filter(self.is_open, roles)))
+
+    def which(self, role: str, names: Sequence[str], fact: str = "") -> DataError:
+        """Ask which of several columns has a role."""
+        fact = fact or f"Several columns could give the {role}: {listing(map(repr, names))}."
+        choices = {f"it is {name!r}": {"columns": {role: name}} for name in names}
+        return question(fact, f"which_{role}_column", choices)
+
+    def claim(self, role: str, candidates: list[str]) -> None:
+        if len(candidates) > 1:
+            raise self.which(role, candidates)
         if candidates:
             self.roles[role] = candidates[0]
-
-    def holds_type_words(self, name: str) -> bool:
-        sample = values.labels(self.cells[name].iloc[:500])
-        return 2 * sum(plain(it) in TYPE_OF_WORD for it in sample if it) > len(sample)
 
     def _guess_roles(self, roles: list[str]) -> None:
         """Without a header: the type by its words, then system before time."""
         if "type" in roles:
-            self._claim("type", [name for name in self.spare if self.holds_type_words(name)])
+            self.claim("type", [it.name for it in self.unclaimed if it.meanings])
         if len(self.spare) > 2 or (len(self.spare) == 2 and "system" not in roles):
             return
         numeric = [it for it in self.spare if values.is_data(self.cells[it].iloc[0])]
@@ -219,10 +288,19 @@ class Table:
 
     def require(self, role: str) -> None:
         if role not in self.roles:
-            raise DataError(
-                f"No column gives the {role}. The columns are: {listing(self.cells.columns, 30)}. "
-                f"Call one {role!r}, or point to it with columns={{{role!r}: ...}}."
+            raise question(
+                f"No column gives the {role}. The columns are: {listing(self.cells.columns, 30)}.",
+                f"no_{role}_column",
+                {f"{name!r} does": {"columns": {role: name}} for name in self.spare[:4]},
+                by_hand=f"Call one {role!r}.",
             )
+
+    def remark(self, fact: str, code: str, remedy: str = "", options: Iterable[str] = ()) -> None:
+        self.remarks.append(Message(fact, code, remedy, options))
+
+    def suggest(self, fact: str, code: str, choices: Mapping[str, Options]) -> None:
+        """Remark on a reading that may be wrong, and offer the others."""
+        self.remarks.append(with_choices(fact, code, choices))
 
     def remark_on_case(self, what: str, names: Iterable[str]) -> None:
         """Point out names that may be one name typed in two ways."""
@@ -231,42 +309,8 @@ class Table:
             dtype=object,
         )
         if alike := list(folded.index[folded.duplicated(keep=False)]):
-            self.remarks.append(f"These {what} look alike but were kept apart: {listing(alike)}.")
+            self.remark(f"These {what} look alike but were kept apart: {listing(alike)}.", "alike")
 
     def report(self) -> ReadReport:
-        return ReadReport(self.roles, self.skipped, self.ignored, tuple(self.remarks))
-
-
-def _leading_role(title: str, roles: Sequence[str]) -> str | None:
-    """The role named in a longer header. "Event date" is a time; "Asset type" has no role."""
-    words = set(words_of(title))
-    named = [role for role in roles if words & HEADERS[role] and role != "kind"]
-    if "time" in named or words & GAP_HEADERS:
-        return "time"
-    return named[0] if len(named) == 1 and not words & {"cost", "cout", "price", "prix"} else None
-
-
-def _filled(cells: pd.DataFrame) -> Flags:
-    filled = np.zeros(cells.shape, bool)
-    for index, (_, column) in enumerate(cells.items()):
-        if column.dtype.kind == "O":
-            codes, found = values.distinct(column)
-            blank = [it is None or (isinstance(it, str) and not it.strip()) for it in found]
-            filled[:, index] = ~np.array(blank)[codes]
-        else:
-            filled[:, index] = column.notna()
-    return filled
-
-
-def _overflowing(filled: Flags, header: Sequence[Any]) -> Flags:
-    """Rows with cells beyond the end of the header line, as an unquoted separator makes."""
-    width = max(index for index, cell in enumerate(header) if cell is not None) + 1
-    return np.asarray(filled[:, width:].any(axis=1))
-
-
-def _unique_names(titles: list[str | None]) -> list[str]:
-    names: list[str] = []
-    for position, title in enumerate(titles, 1):
-        name = title or f"column {position}"
-        names.append(f"{name} ({position})" if name in names else name)
-    return names
+        ignored = {k: v for k, v in self.ignored.items() if k not in self.filtered}
+        return ReadReport(self.roles, self.skipped, ignored, tuple(self.remarks))

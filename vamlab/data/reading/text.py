@@ -14,7 +14,8 @@ import charset_normalizer
 import pandas as pd
 
 from vamlab.data.reading import limits
-from vamlab.errors import DataError
+from vamlab.data.reading.questions import question
+from vamlab.errors import DataError, Message
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +26,7 @@ _MARKS = (
 _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_LINES = 300
 _BLOCK_ROWS = 20_000
+_HEAD_LETTERS = 100_000
 _NUMBER = r"[-+]?\d(?:[\d.,'\u00a0\u202f]| (?=\d{3}\b))*(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"([^\W\d_]+)\s*:\s*({_NUMBER})")
 _PAIRS_LINE = re.compile(rf"(?:[\s;]*[^\W\d_]+\s*:\s*(?>{_NUMBER}))+[\s;]*")
@@ -63,18 +65,32 @@ def decode(content: bytes | str, encoding: str | None) -> tuple[str, tuple[str, 
                 encoding = None
         if encoding is None:
             encoding = _guess_encoding(content)
-            remarks = (f"Decoded as {encoding}; if accents look wrong, give encoding=.",)
+            remarks = (
+                Message(
+                    f"Decoded as {encoding}.",
+                    "encoding_guessed",
+                    "If accents look wrong, give encoding=.",
+                    ["encoding"],
+                ),
+            )
         try:
             content = content.decode(encoding)
         except (UnicodeError, LookupError) as error:
             row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1  # type: ignore[arg-type]
             raise DataError(
-                f"Row {row} is not text in {encoding}. Give encoding=, or save the file as "
-                "CSV UTF-8 or xlsx."
+                f"Row {row} is not text in {encoding}.",
+                "bad_encoding",
+                "Give encoding=, or save the file as CSV UTF-8 or xlsx.",
+                ["encoding"],
+                by_hand="Save the file as CSV UTF-8 or xlsx.",
             ) from None
-    content = re.sub(r"\r+\n?", "\n", content.lstrip("\ufeff").rstrip("\0\x1a"))
-    if re.search(r"[\x00-\x08]", content):
-        raise DataError("The file is not text or a workbook. Use CSV, TSV, xlsx, xls or ods.")
+    content = content.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\r" in content:
+        content = re.sub(r"\r+\n?", "\n", content.replace("\r\r\n", "\n").replace("\r\n", "\n"))
+    if any(chr(code) in content for code in range(9)):
+        raise DataError(
+            "The file is not text or a workbook. Use CSV, TSV, xlsx, xls or ods.", "not_text"
+        )
     limits.check_rows(content.rstrip().count("\n"))
     return content, remarks
 
@@ -97,7 +113,9 @@ def report_layout(content: str) -> pd.DataFrame | None:
     for number, line in enumerate(content.split("\n"), 1):
         if not _PAIRS_LINE.fullmatch(line):
             if re.match(r"\s*(MP|MC|PM|CM|c|T)\s*(:|\d+\s*$)", line):
-                raise DataError(f"Row {number} is not like 'MP : 558': {line[:60]!r}. Correct it.")
+                raise DataError(
+                    f"Row {number} is not like 'MP : 558': {line[:60]!r}. Correct it.", "bad_rows"
+                )
             heading = line.strip() or heading
             continue
         pairs = _PAIR.findall(line)
@@ -110,7 +128,8 @@ def report_layout(content: str) -> pd.DataFrame | None:
         if len(pairs) != len(running):
             raise DataError(
                 f"Row {number} has {len(pairs)} events for {len(running)} systems, so their owners "
-                "are unclear. Put each system in a block of its own, under its name."
+                "are unclear. Put each system in a block of its own, under its name.",
+                "bad_rows",
             )
         for name, (code, time) in zip(running, pairs):
             rows.append((name, code, time))
@@ -119,15 +138,19 @@ def report_layout(content: str) -> pd.DataFrame | None:
     return pd.DataFrame(rows, index=numbers, dtype=object)
 
 
+def _one_or_two(line: str, as_one: dict[str, str], separator: str) -> DataError:
+    choices = {"it is two columns": {"separator": separator}, "it is one number": as_one}
+    return question(
+        f"{line.strip()!r} could be one number or two columns.", "which_separator", choices
+    )
+
+
 def _guess_separator(sample: list[str], decimal: str | None) -> str | None:
     """The separator that splits most lines alike; " " for runs of blanks, None for one column."""
     with_comma = [line for line in sample if "," in line]
     if with_comma and all(map(_DECIMAL_COMMA.fullmatch, with_comma)):
         if decimal is None and len(with_comma) == len(sample):
-            raise DataError(
-                f"{with_comma[0].strip()!r} could be one number or two columns. Give decimal=',' "
-                "for a list of times, or add a header such as system,time."
-            )
+            raise _one_or_two(with_comma[0], {"decimal": ","}, ",")
         return None
 
     def agreement(separator: str) -> float:
@@ -142,6 +165,11 @@ def _guess_separator(sample: list[str], decimal: str | None) -> str | None:
     if agreement(best) >= 0.5 or sum(best in line for line in sample[-3:]) >= 2:
         return best
     single = rf"\s*({_NUMBER}|\S+[ T]\d+:[\d:.]+|\d+ [^\W\d]+\.? \d+)\s*"
+    numeric = [line for line in sample if re.fullmatch(r"[-+.\d ]+", line)]
+    if len(numeric) >= max(len(sample) - 1, 2) and all(len(it.split()) == 2 for it in numeric):
+        if all(re.fullmatch(single, line) for line in numeric):
+            raise _one_or_two(numeric[0], {"separator": "\t"}, " ")
+        return " "
     several = sum(len(line.split()) > 1 and not re.fullmatch(single, line) for line in sample)
     return " " if 2 * several > len(sample) else None
 
@@ -154,21 +182,25 @@ def split_cells(
     if declared := re.match(r'"?sep=(.)"?\n', content):
         separator, content, first_line = separator or declared[1], content[declared.end() :], 2
     if not (sample := _sample(content)):
-        raise DataError("The file is empty. It needs a row for each event: system, time, type.")
+        raise DataError(
+            "The file is empty. It needs a row for each event: system, time, type.", "no_rows"
+        )
     if separator is not None and len(separator) != 1:
-        raise DataError("separator= must be one character, such as ',' or ';'.")
+        raise DataError("The separator must be one character, such as ',' or ';'.", "bad_option")
     try:
         separator = separator or _guess_separator(sample, decimal)
     except csv.Error:
         separator = ","
     if separator == " ":
         content = re.sub(r"(?m)^ +| +$", "", content.replace("\t", " "))
+    content, rest = _plain_rest(content, separator, first_line)
     rows, blocks, size = _numbered_rows(content, separator, first_line), [], 0
     while block := dict(islice(rows, _BLOCK_ROWS)):
         size, width = size + len(block), max(map(len, block.values()))
         limits.check_rows(size, width)
         blocks.append(_compact(block, width))
-    cells = pd.concat(blocks)
+    cells = pd.concat(blocks := blocks + rest)
+    limits.check_rows(*cells.shape)
     if (
         len(cells) == 1
         and cells.size > 2
@@ -177,6 +209,39 @@ def split_cells(
         return cells.T.set_axis([cells.index[0]] * cells.size), separator  # a list on one line
     ragged = len({it.shape[1] for it in blocks}) > 1
     return (cells.where(cells.notna(), None) if ragged else cells), separator
+
+
+def _plain_rest(
+    content: str, separator: str | None, first_line: int
+) -> tuple[str, list[pd.DataFrame]]:
+    """Split a long file's body with pandas, if each line is one row of the same width.
+
+    Returns the text that is left to split, and the body's cells if they were.
+    """
+    cut = content.find("\n", _HEAD_LETTERS) + 1
+    if not cut or not separator or not separator.isascii() or content.count('"', 0, cut) % 2:
+        return content, []
+    body = content[cut:].rstrip("\n").encode(errors="replace")
+    size, width = body.count(b"\n") + 1, body[: body.find(b"\n")].count(separator.encode()) + 1
+    limits.check_rows(size, width)
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(body),
+            sep=separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except ValueError:
+        return content, []
+    first = first_line + content.count("\n", 0, cut)
+    return (
+        (content[:cut], [cells.set_axis(range(first, first + size))])
+        if len(cells) == size
+        else (content, [])
+    )
 
 
 def _numbered_rows(
@@ -195,7 +260,9 @@ def _numbered_rows(
                 yield line, row
             line = reader.line_num + first_line
     except csv.Error as error:
-        raise DataError(f"Row {line} cannot be split ({error}). Look for a stray quote.") from None
+        raise DataError(
+            f"Row {line} cannot be split ({error}). Look for a stray quote.", "stray_quote"
+        ) from None
 
 
 def _compact(rows: dict[int, list[str]], width: int) -> pd.DataFrame:
@@ -212,5 +279,6 @@ def _check_quoted_lines(row: list[str], line: int, separator: str | None, width:
     for cell in row:
         if any(part.count(separator or "\0") >= max(width - 1, 1) for part in cell.split("\n")[1:]):
             raise DataError(
-                f"A quote opened in row {line} runs on over the rows below it. Close or remove it."
+                f"A quote opened in row {line} runs on over the rows below it. Close or remove it.",
+                "stray_quote",
             )

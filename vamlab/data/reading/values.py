@@ -5,6 +5,8 @@ from __future__ import annotations
 import datetime as dt
 import re
 import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
+from vamlab.data.reading.questions import question
 from vamlab.data.reading.vocabulary import MISSING, MONTHS, plain
-from vamlab.errors import DataError
 
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -32,6 +34,13 @@ _DATE = re.compile(
     r"?(\d{1,2}|[^\W\d]+)(?:st|nd|rd|th)?[.,]?[-/. ] ?"
     r"(\d{1,4})(?:,?[ T]+(\d{1,2})[:h](\d\d)(?::(\d\d(?:\.\d+)?))? ?([AaPp][Mm])?)?"
 )
+_MONTH = re.compile(
+    r"(?P<a>(?:19|20)\d\d)[-/M](?P<b>\d\d?)|"
+    r"(?P<c>\d\d?(?=[-/])|[^\W\d]{3,})\.?[-/ ](?P<d>(?:19|20)\d\d)"
+)
+_CLOCK = re.compile(r"(\d+)[:h](\d\d)(?::(\d\d(?:\.\d+)?))? ?([AaPp][Mm])?")
+_SIMPLE_NUMBERS = re.compile(r"[-+.0-9]*")
+_ISO_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[ T:.0-9]*+\n)*+")
 
 
 class Dialect(NamedTuple):
@@ -51,6 +60,13 @@ def label(cell: Any) -> str | None:
     if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
         return None
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def as_cells(rows: Sequence[Any]) -> pd.DataFrame:
+    """Rows of any lengths as a table, numbered from 1."""
+    width = max(map(len, rows), default=0)
+    padded = [[*row, *[None] * (width - len(row))] for row in rows]
+    return pd.DataFrame(padded, index=range(1, len(rows) + 1), dtype=object)
 
 
 def distinct(column: pd.Series) -> tuple[Any, list[Any]]:
@@ -90,7 +106,54 @@ def is_date(cell: Any) -> bool:
         return isinstance(cell, dt.date | np.datetime64)
     match = _DATE.fullmatch(text := label(cell) or "")
     named = match and all(part.isdigit() or plain(part) in MONTHS for part in match.groups()[:3])
-    return bool(named and not is_number(text)) or bool(_ISO_DATE.match(text))
+    return bool(named and not is_number(text)) or bool(_ISO_DATE.match(text) or _month(text))
+
+
+def _month(text: str) -> str | None:
+    """The first day of a month written as 2020-03, 03/2020 or March 2020."""
+    if not (match := _MONTH.fullmatch(text)):
+        return None
+    month = match["b"] or match["c"]
+    number = int(month) if month.isdigit() else MONTHS.get(plain(month), 0)
+    return f"{match['a'] or match['d']}-{number:02}-01" if 1 <= number <= 12 else None
+
+
+def are_months(column: pd.Series) -> bool:
+    """Whether dates are written without their day."""
+    return all(_month(label(it) or "") for it in column.iloc[:200] if not is_missing(it))
+
+
+def kind_of(cell: Any) -> str:
+    """Whether a cell is a "date", a "number", a "clock" time or "text"."""
+    if is_date(cell):
+        return "date"
+    if is_number(cell) or is_duration(cell):
+        return "number"
+    return "clock" if _CLOCK.fullmatch(label(cell) or "") else "text"
+
+
+def clock_seconds(column: pd.Series, packed: bool = False) -> Floats:
+    """Read 8:30 or 8:30 PM. `packed`: as a time of day, which may also be 0830 or Excel's 0.354."""
+
+    def read(cell: Any) -> float:
+        text = label(cell) or ""
+        if is_duration(cell):
+            return float(cell.total_seconds())
+        if packed and re.fullmatch(r"0[.,]\d+", text):
+            return round(float(text.replace(",", ".")) * 86400)
+        if packed and re.fullmatch(r"\d{1,4}", text):
+            text = f"{int(text) // 100}:{int(text) % 100:02}"
+        if not (match := _CLOCK.fullmatch(text)) or int(match[2]) > 59:
+            return np.nan
+        hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
+        return (
+            np.nan
+            if packed and hour > 24
+            else 3600 * hour + 60 * int(match[2]) + float(match[3] or 0)
+        )
+
+    codes, found = distinct(column)
+    return np.array(list(map(read, found)), float)[codes]
 
 
 def is_data(cell: Any) -> bool:
@@ -118,17 +181,32 @@ def _decimal_mark(texts: list[str], dialect: Dialect, name: str) -> str:
         return "."
     if mark == "," and dialect.separator == "," and whole:
         return "."
-    raise DataError(
-        f"In the column {name!r}, {doubtful!r} could be {doubtful.replace(',', '.')} or "
-        f"{doubtful.replace(mark, '')}. Give the decimal mark: decimal='.' or decimal=','."
+    small, large = doubtful.replace(",", "."), doubtful.replace(mark, "")
+    raise question(
+        f"In the column {name!r}, {doubtful!r} could be {small} or {large}.",
+        "which_decimal",
+        {f"it is {small}": {"decimal": mark}, f"it is {large}": {"decimal": ".,"[mark == "."]}},
     )
+
+
+def _simple_numbers(column: pd.Series, dialect: Dialect, name: str) -> Floats | None:
+    """Read at once a column of nothing but digits, signs and decimal points."""
+    texts = column.tolist()
+    try:
+        simple = _SIMPLE_NUMBERS.fullmatch("".join(texts))
+        numbers = np.fromiter(map(float, texts), float, len(texts)) if simple else None
+    except (TypeError, ValueError):
+        return None
+    if numbers is None or dialect.decimal or dialect.separator == ",":
+        return None if dialect.decimal == "," else numbers
+    return numbers if _decimal_mark(texts, dialect, name) == "." else None
 
 
 def numbers(column: pd.Series, dialect: Dialect, name: str) -> Floats:
     """Read a column of numbers; what is not a finite number becomes NaN."""
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(float, na_value=np.nan)
-    else:
+    elif (values := _simple_numbers(column, dialect, name)) is None:
         codes, found = distinct(column)
         cells = [_bare(cell) if isinstance(cell, str) else cell for cell in found]
         texts = [cell for cell in cells if isinstance(cell, str)]
@@ -159,7 +237,8 @@ def _day_comes_first(parts: list[tuple[Any, ...]], dialect: Dialect, name: str) 
             if days_first
             else f"has dates such as {shown[0]} that read both day first and month first"
         )
-        raise DataError(f"The column {name!r} {cause}. Give dayfirst=True or dayfirst=False.")
+        choices = {"the day comes first": {"dayfirst": True}, "the month does": {"dayfirst": False}}
+        raise question(f"The column {name!r} {cause}.", "which_date_order", choices)
     return not months_first
 
 
@@ -179,16 +258,27 @@ def _as_iso(parts: tuple[Any, ...], dayfirst: bool) -> str | None:
     return f"{year}-{month:02}-{int(day):02}T{hour:02}:{minute or '00'}:{second_of_minute or '00'}"
 
 
+def _in_iso(cells: list[Any], dialect: Dialect, name: str) -> list[Any]:
+    with suppress(TypeError):
+        if _ISO_LINES.fullmatch("\n".join([*cells[:-1], ""])):
+            return cells
+    texts = [label(cell) or "" for cell in cells]
+    matches = [None if _ISO_DATE.match(text) else _DATE.fullmatch(text) for text in texts]
+    dayfirst = _day_comes_first([match.groups() for match in matches if match], dialect, name)
+    return [
+        _as_iso(match.groups(), dayfirst)
+        if match
+        else text
+        if _ISO_DATE.match(text)
+        else _month(text)
+        for text, match in zip(texts, matches)
+    ]
+
+
 def dates(column: pd.Series, dialect: Dialect, name: str) -> Floats:
     """Read a column of dates, as seconds since 1970; what is not a date becomes NaN."""
     codes, found = distinct(column)
-    texts = [label(cell) or "" for cell in found]
-    matches = [None if _ISO_DATE.match(text) else _DATE.fullmatch(text) for text in texts]
-    dayfirst = _day_comes_first([match.groups() for match in matches if match], dialect, name)
-    iso = [
-        _as_iso(match.groups(), dayfirst) if match else text if _ISO_DATE.match(text) else None
-        for text, match in zip(texts, matches)
-    ]
+    iso = _in_iso(found, dialect, name)
     stamps = pd.to_datetime(
         pd.Series(iso, dtype=object), format="ISO8601", errors="coerce", utc=True
     )
@@ -206,11 +296,3 @@ def holds_dates(column: pd.Series) -> bool:
     """Whether a column has more dates than numbers."""
     sample = column.iloc[:: max(len(column) // 200, 1)].tolist()
     return sum(map(is_date, sample)) > sum(map(is_number, sample))
-
-
-def one_date(value: Any, dialect: Dialect, option: str) -> float:
-    """Read a date given as an option."""
-    seconds = dates(pd.Series([value], dtype=object), dialect, option)[0]
-    if np.isnan(seconds):
-        raise DataError(f"{option}={value!r} is not a date. Write it like 2019-12-31.")
-    return float(seconds)

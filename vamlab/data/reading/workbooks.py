@@ -83,7 +83,7 @@ def read_sheet(
         rows += [[] for _ in range(row - len(rows))]
         rows[row - 1] += [""] * (column - len(rows[row - 1]))
         rows[row - 1][column - 1] = text
-    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
+    cells = values.as_cells(rows)
     remarks = _inner_blanks(cells) if errors is None else []
     if others := [repr(name) for name in names if name != sheet]:
         remarks.append(Message(f"Read the sheet {sheet!r}, not {listing(others)}.", "sheet_read"))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from vamlab.data.events import Events
 from vamlab.diagnostics.comparison import CLOSE_AIC
-from vamlab.errors import DataError, ModelError
+from vamlab.errors import DataError, Message, ModelError
 
 ABOUT_AIC = (
     f"AIC weighs fit against complexity: lower is better, and within {CLOSE_AIC:g} is a tie."
@@ -24,7 +24,15 @@ CONTROLS = {
     "columns": "Columns",
     "types": "Types of event",
     "origin": "New on",
+    "start": "Recorded from",
     "end": "Observed until",
+    "pm_rhythm": "Earlier PMs every",
+    "register": "Register",
+    "drop": "Leave out by",
+    "layout": "Layout",
+    "grouped": "Counts are",
+    "unit": "Unit",
+    "separator": "Separator",
     "gaps": "Times are",
     "merge_repeats": "Merge same-day repeats",
     "skip_unreadable": "Skip unreadable rows",
@@ -37,24 +45,20 @@ CONTROLS = {
     "life": "Service life",
     "bounds": "Allow harmful maintenance",
 }
-_OPTION = re.compile(rf"\b({'|'.join(CONTROLS)})(?:=|\(\))")
 
 
 def for_the_screen(message: str, *, under: str = "", instead: str = "") -> str:
-    """Replace each sentence about Python options by the controls that stand for them.
+    """Point to controls in place of a `Message`'s remedy in Python options.
 
     `under` names their panel, if it is another. `instead` is for a panel that has no such controls.
     """
-    sentences: list[str] = []
-    for sentence in re.split(r"(?<=[^.]\.) (?=[A-Z])", message):
-        names = dict.fromkeys(CONTROLS[option] for option in _OPTION.findall(sentence))
-        if names and sentences:
-            controls = " or ".join(f"“{name}”" for name in names)
-            pointer = instead or f"see {controls}{f' under {under}' if under else ''}"
-            plain = re.match(r"[^=(]*?, or ", sentence)  # a first remedy that needs no option
-            sentence = f"{plain[0] if plain else ''}{pointer}."
-        sentences.append(sentence[:1].upper() + sentence[1:] if sentences else sentence)
-    return " ".join(sentences)
+    if not (isinstance(message, Message) and message.options):
+        return str(message)
+    controls = " or ".join(f"“{CONTROLS[it]}”" for it in message.options if it in CONTROLS)
+    pointer = instead or (controls and f"see {controls}{f' under {under}' if under else ''}")
+    by_hand = message.fields.get("by_hand", "").rstrip(".")
+    remedy = ", or ".join(filter(None, [by_hand, pointer]))
+    return f"{message.fact} {remedy[0].upper()}{remedy[1:]}." if remedy else message.fact
 
 
 def report_lines(events: Events, *, under: str = "") -> list[str]:
@@ -66,7 +70,7 @@ def report_lines(events: Events, *, under: str = "") -> list[str]:
 def explain(error: Exception) -> str:
     """What to tell the user in place of a traceback."""
     if isinstance(error, DataError | ModelError):
-        return for_the_screen(str(error))
+        return for_the_screen(error.message)
     if isinstance(error, MemoryError):
         return "There is not enough memory for this. Use fewer systems or replicates."
     return f"This did not work, through a fault in vamlab ({type(error).__name__}: {error})."

@@ -1,0 +1,71 @@
+"""Columns left without a role that could change what the rows mean."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from vamlab.data.events import END, START
+from vamlab.data.reading import vocabulary as words
+from vamlab.data.reading.columns import Column, in_sequence
+from vamlab.data.reading.questions import Options, question
+from vamlab.data.reading.roles import counts_events
+from vamlab.data.reading.tables import Table
+
+_MEANS = {
+    "count": "how many events, or systems, a row stands for",
+    "start": "the age at which a system's record starts",
+    "end": "the time at which a system's record ends",
+}
+
+
+def ask_about_leftovers(table: Table, has_end: bool) -> None:
+    """Ask about a column that looks like a count, an entry age or an end."""
+    time = table.column(table.roles["time"])
+    for it in table.unclaimed:
+        if not it.is_data or it.name in table.filtered:
+            continue
+        role = "count" if _may_count(table, it) else _may_bound(table, it, time, has_end)
+        if role and table.is_open(role):
+            choices: dict[str, Options] = {
+                "it is": {"columns": {role: it.name}},
+                "it is not": {"columns": {role: None}},
+            }
+            raise question(f"{it.name!r} may be {_MEANS[role]}.", f"which_{role}_column", choices)
+
+
+def _may_count(table: Table, column: Column) -> bool:
+    if not column.is_whole or np.nanmax(column.amounts) < 2 or not counts_events(table, column):
+        return False
+    ended, varies = table.parsed["type"].to_numpy() == END, column.varies_within(table.owner)
+    mostly_one = (column.amounts[~ended] == 1).sum() >= 0.4 * (~ended).sum() > 0
+    if column.says(words.COUNTS | words.QUANTITIES) and not column.says(
+        words.IDENTIFIERS - words.COUNTS
+    ):
+        return bool(
+            (varies and mostly_one)
+            or (
+                column.says_only(words.COUNTS | words.QUANTITIES) and np.nanmin(column.amounts) <= 2
+            )
+        )
+    return bool(mostly_one and ended.any() and np.array_equal(column.amounts == 0, ended))
+
+
+def _may_bound(table: Table, column: Column, time: Column, has_end: bool) -> str | None:
+    if column.holds != time.holds or column.varies_within(table.owner):
+        return None
+    types, by_system = (
+        table.parsed["type"],
+        pd.DataFrame({"t": time.amounts, "x": column.amounts}).groupby(table.owner),
+    )
+    value, first, last = by_system.x.first(), by_system.t.min(), by_system.t.max()
+    named = column.says(words.HEADERS["time"] | words.STARTS | words.ENDS)
+    several = len(in_sequence(table.owner, time.amounts)[0]) > 0
+    if not (has_end or (types == END).any() or (value < last).any()) and (value > last).any():
+        near = len(value) > 2 and (value / last).median() < 2
+        if several if time.holds == "date" else (named or (near and several)):
+            return "end"
+    entered = time.holds == "number" and not ((types == START).any() or (value > first).any())
+    if entered and (column.says(words.STARTS) or named) and (value / first).max() > 0.4:
+        return "start"
+    return None
