@@ -68,10 +68,13 @@ def test_bad_input_shows_its_cause_and_keeps_the_analysis(app, tmp_path):
     (tmp_path / "bad.csv").write_text("system,time,type\nA,1,CM\nA,<b>soon,CM\n")
     app.upload(tmp_path / "bad.csv")
     app.sees("error", "('<b>soon') in row 3")
+    app.sees("finding", "bad.csv is not analysed yet")
+    app.press("Back")
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(101 * 2**20)
     app.upload(tmp_path / "huge.csv")
     app.sees("error", "limit of 100 MB")
+    app.sees("finding", "huge.csv was not analysed. What follows is still about EDF unit U2")
     app.choose("Repair", "ARAinf")
     app.sees("error", "Treat as new")
     expect(app.control("Repair")).to_have_value("As bad as old (ABAO)")
@@ -138,7 +141,7 @@ def test_pasted_names_stay_text_in_every_download(app, tmp_path):
 def test_excavator_work_orders_reach_a_fit(app):
     app.upload(public_file("excavator_work_orders.csv"))
     app.sees("error", "Unknown type")
-    app.press("Import options…")
+    app.sees("questions", "when these systems were new")
     for code, meaning in {
         "01": "Failure",
         "02": "Preventive",
@@ -148,9 +151,8 @@ def test_excavator_work_orders_reach_a_fit(app):
         "13": "Ignore",
     }.items():
         app.choose(f"PM{code} .*", meaning)
-    app.sees("verdict", "event: 't swing' (row 3454)")
+    app.sees("questions", "event: 't swing' (row 3454)")
     app.page.get_by_label("Skip unreadable rows").check()
-    app.sees("verdict", "when these systems were new")
     app.type("New on", "first")
     app.page.get_by_label("Merge same-day repeats").check()
     app.sees("verdict", "5 systems, 2,997 failures, 100 PMs")
@@ -159,6 +161,32 @@ def test_excavator_work_orders_reach_a_fit(app):
     app.sees("score", "-6,985.70")
     first_date = app.plotted("failures", "observed", "x", until="v[0] > 1e11")[0]
     assert pd.Timestamp(first_date, unit="ms").year in range(2001, 2013)
+
+
+def test_pump_orders_are_imported_in_one_pass_and_the_answers_serve_again(app, tmp_path):
+    orders = public_file("../simulated_pump_orders.csv")
+    app.upload(orders)
+    app.sees("finding", "2 questions")
+    app.idle()
+    for code, meaning in {"01": "Failure", "02": "Preventive", "03": "Ignore"}.items():
+        app.choose(f"PM{code} .*", meaning)
+    app.press("They were in service long before the log begins")
+    app.type("Recorded from", "2019-01-01")
+    app.type("Observed until", "2024-12-31")
+    app.sees("verdict", "25 systems, 255 failures, 234 PMs")
+    assert len(app.plotted("timeline", "failures", until="v.length == 255")) == 255
+    app.idle()
+    answers = app.download(tmp_path, button="Save answers")
+    app.press("Use these data")
+    app.sees("message", "simulated_pump_orders.csv: 25 systems, 255 failures")
+    saved = vl.load(app.download(tmp_path, "Analysis (to reopen)")).events.to_frame()
+    assert saved.query("type == 'CM'").cost.sum() == pytest.approx(2117485.82)
+    app.idle()
+
+    pd.read_csv(orders).head(300).to_csv(shorter := tmp_path / "next.csv", index=False)
+    events = vl.read_events(shorter, **json.loads(answers.read_text())["options"])
+    app.upload(shorter)
+    app.sees("verdict", events.headline())
 
 
 def test_the_explorer_in_jupyterlab_survives_a_reload(chromium, tmp_path):

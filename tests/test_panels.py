@@ -227,7 +227,8 @@ def test_errors_point_only_to_controls_that_the_panel_has():
     wear._read_log("bad.csv", bad)
     explorer.wait()
     wear.wait()
-    assert "row 2. Correct it, or see “Skip unreadable rows”." in explorer.status.error
+    asked, answer = explorer._importer._questions.children[0].children
+    assert "row 2. Correct it.<" in asked.value and "can be left out" in answer.description
     assert "row 2. Correct it, or read the file in a notebook" in wear.status.error
 
 

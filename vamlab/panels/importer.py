@@ -265,8 +265,7 @@ class Importer(widgets.HBox):
         if questions:
             count = f"{len(questions)} questions" if questions[1:] else "one question"
             likely = (
-                f" With the first answer offered to each, it would hold {events.headline()}, as "
-                "drawn below."
+                f" On the likeliest answers, it would hold {events.headline()}, as drawn below."
                 if events
                 else ""
             )

@@ -210,7 +210,7 @@ class ImportControls:
             found = seen.roles.get(role) if seen else None
             value = asked.get(role, "")
             value = _NO_COLUMN if value is None else value if value in names else ""
-            first = f"automatic: {found}" if found and value == "" else "automatic"
+            first = f"{found} (automatic)" if found and value == "" else "automatic"
             parts.set_options(
                 control, [(first, ""), *zip(names, names), ("there is none", _NO_COLUMN)], value
             )
