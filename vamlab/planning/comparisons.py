@@ -29,14 +29,15 @@ from vamlab.planning.results import CostRate, PeriodicPlan
 from vamlab.planning.setting import Setting, make_setting
 from vamlab.progress import task
 
+# The first inspection, and the period of the others, as fractions of the nominal cycle.
+_Design = tuple[float, float]
 _ROUGH = 0.002
 _UNLIMITED = 1e6
 
 
 def _at(setting: Setting, rule: Rule, level: float, cycles: int) -> Costs:
-    return evaluator(
-        setting, rule, most_failures=_UNLIMITED if rule.believed is not None else None
-    )(np.array([level]), cycles)
+    most_failures = None if rule.believed is None else _UNLIMITED
+    return evaluator(setting, rule, most_failures=most_failures)(np.array([level]), cycles)
 
 
 def _periodic_costs(setting: Setting, period: float, life: float | None, cycles: int) -> Costs:
@@ -44,15 +45,8 @@ def _periodic_costs(setting: Setting, period: float, life: float | None, cycles:
     if setting.pm_action is None and life is None:
         return _at(setting, Rule(by_time=True), period, cycles)
     if life is None and imperfect.does_nothing(setting):
-        failures = np.array(
-            [[renewal.cost_without_pm(setting).cost_rate * period / setting.cm_cost]]
-        )
-        return Costs(
-            setting.pm_cost + setting.cm_cost * failures,
-            np.array([[period]]),
-            failures,
-            np.zeros((1, 1)),
-        )
+        failures = renewal.cost_without_pm(setting).cost_rate * period / setting.cm_cost
+        return Costs.exact(setting.pm_cost + setting.cm_cost * failures, period, failures)
     return imperfect.evaluator(setting, life)(np.array([period]), cycles)
 
 
@@ -99,12 +93,8 @@ def cost_rate(
             ["period", "life", "threshold"],
         )
     if period is not None:
-        costs = _periodic_costs(
-            setting,
-            require_positive("period", period),
-            life and require_positive("life", life),
-            cycles,
-        )
+        period, life = require_positive("period", period), life and require_positive("life", life)
+        costs = _periodic_costs(setting, period, life, cycles)
     elif problem := thresholds.why_no_threshold(setting):
         raise ModelError(problem)
     else:
@@ -158,63 +148,54 @@ def policies(
     return policy_table(setting, plan, current, life, require_count("cycles", cycles))
 
 
+def _threshold_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
+    """The thresholds that apply, each with its rule and its level."""
+    if thresholds.why_no_threshold(setting):
+        return {}
+    rules = {}
+    if len(setting.linear) > 1 and not setting.process:
+        rules = _covariate_policies(setting)
+    elif found := renewal.tangent(setting, _ROUGH):
+        rules["Gilardoni's threshold"] = Rule(), found.intensity
+    best = thresholds.plan_threshold(setting, "best", 0, 0.0, _ROUGH)
+    return rules | {"best threshold": (Rule(), best.threshold)}
+
+
 def policy_table(
-    setting: Setting,
-    plan: PeriodicPlan,
-    current: float | None,
-    life: float | None,
-    cycles: int,
+    setting: Setting, plan: PeriodicPlan, current: float | None, life: float | None, cycles: int
 ) -> pd.DataFrame:
     """`policies`, given the best period."""
+
+    def every(period: float, setting: Setting) -> tuple[float, Costs]:
+        return period, _periodic_costs(setting, period, life, cycles)
+
     entries = {}
     if current is not None:
-        entries["current period"] = (
-            current,
-            _periodic_costs(setting, require_positive("current", current), life, cycles),
-        )
+        entries["current period"] = every(require_positive("current", current), setting)
     if plan.maintain:
-        entries["best period"] = plan.period, _periodic_costs(setting, plan.period, life, cycles)
+        entries["best period"] = every(plan.period, setting)
     else:
-        entries["no PM"] = math.inf, Costs(*np.array([plan.cost_rate, 1, 0, 0]).reshape(4, 1, 1))
+        entries["no PM"] = math.inf, Costs.exact(plan.cost_rate, 1)
 
-    perfect, suffix = (
-        replace(setting, pm_action=None),
-        "" if setting.pm_action is None else ", were PM perfect",
-    )
     if life is None and setting.trend.wears:
+        perfect = replace(setting, pm_action=None)
+        suffix = "" if setting.pm_action is None else ", were PM perfect"
         if suffix and (ideal := renewal.best_renewal(perfect, _ROUGH)).maintain:
-            entries["best period" + suffix] = (
-                ideal.period,
-                _periodic_costs(perfect, ideal.period, None, cycles),
-            )
-        if not thresholds.why_no_threshold(perfect):
-            rules: dict[str, tuple[Rule, float]] = {}
-            if len(setting.linear) > 1 and not setting.process:
-                rules = _covariate_policies(perfect)
-            elif found := renewal.tangent(perfect, _ROUGH):
-                rules["Gilardoni's threshold"] = Rule(), found.intensity
-            rules["best threshold"] = (
-                Rule(),
-                thresholds.plan_threshold(perfect, "best", 0, 0.0, _ROUGH).threshold,
-            )
-            for name, (rule, level) in rules.items():
-                if np.isfinite(level * rule.scales).all():
-                    entries[name + suffix] = level, _at(perfect, rule, level, cycles)
+            entries["best period" + suffix] = every(ideal.period, perfect)
+        for name, (rule, level) in _threshold_policies(perfect).items():
+            if np.isfinite(level * rule.scales).all():
+                entries[name + suffix] = level, _at(perfect, rule, level, cycles)
     table = _table(entries, "policy", "level")
     if not plan.maintain:
         table.loc["no PM", "standard_error"] = plan.standard_error
     return table
 
 
-def _inspection_contest(
-    setting: Setting,
-    method: str,
-    cycles: int,
-    designs: Mapping[Any, tuple[float, float]],
-    cost: float,
-) -> dict[Any, tuple[float, Costs]]:
-    """A design is the first inspection and their period, as fractions of the nominal cycle."""
-    require_choice("method", method, thresholds.METHODS)
+def _compare_inspections(
+    setting: Setting, method: str, cycles: int, designs: Mapping[Any, _Design], cost: float
+) -> tuple[dict[Any, tuple[float, Costs]], float]:
+    """Return the threshold and costs of each design, and the length of the nominal cycle."""
+    optimised = require_choice("method", method, thresholds.METHODS) == "best"
     require_count("cycles", cycles)
     if not setting.process or setting.trend == Trend.FALLS or not designs:
         raise ModelError(
@@ -224,9 +205,7 @@ def _inspection_contest(
         )
     if problem := thresholds.why_no_threshold(setting):
         raise ModelError(problem)
-    nominal = thresholds.thesis_threshold(
-        setting, "mean-path" if method == "best" else method, _ROUGH
-    )
+    nominal = thresholds.thesis_threshold(setting, "mean-path" if optimised else method, _ROUGH)
     if nominal is None:
         raise ModelError(
             "Renewal does not pay at these costs, so there is nothing to inspect for.",
@@ -236,19 +215,12 @@ def _inspection_contest(
     with task("Comparing inspections") as report:
         for index, (name, (first, period)) in enumerate(designs.items()):
             report(index / len(designs))
-            rule = Rule(
-                first_inspection=first * nominal.age,
-                inspection_period=period * nominal.age,
-                inspection_cost=cost,
-            )
-            found = (
-                thresholds.best_threshold(setting, rule, nominal.intensity, 0.004)
-                if method == "best"
-                else None
-            )
-            level = found.level if found else nominal.intensity
+            rule = Rule.inspecting(first * nominal.age, period * nominal.age, cost)
+            level = nominal.intensity
+            if optimised and (found := thresholds.best_threshold(setting, rule, level, 0.004)):
+                level = found.level
             entries[name] = level, _at(setting, rule, level, cycles)
-    return entries
+    return entries, nominal.age
 
 
 def inspections(
@@ -272,9 +244,8 @@ def inspections(
     spacings = {n: 1 / (n + 1) if require_count("counts", n, 0) else math.inf for n in counts}
     designs = {n: (spacing, spacing) for n, spacing in spacings.items()}
     cost = require_number("inspection_cost", inspection_cost, 0)
-    return _table(
-        _inspection_contest(setting, method, cycles, designs, cost), "inspections", "threshold"
-    )
+    entries, _ = _compare_inspections(setting, method, cycles, designs, cost)
+    return _table(entries, "inspections", "threshold")
 
 
 def single_inspection(
@@ -295,10 +266,6 @@ def single_inspection(
     """
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, perfect_pm=True)
     designs = {it: (require_positive("fractions", it), math.inf) for it in fractions}
-    table = _table(
-        _inspection_contest(setting, method, cycles, designs, 0.0), "fraction", "threshold"
-    )
-    nominal = thresholds.thesis_threshold(
-        setting, "mean-path" if method == "best" else method, _ROUGH
-    )
-    return table.assign(time=table.index * (nominal.age if nominal else math.inf))
+    entries, nominal_cycle = _compare_inspections(setting, method, cycles, designs, 0.0)
+    table = _table(entries, "fraction", "threshold")
+    return table.assign(time=table.index * nominal_cycle)

@@ -29,6 +29,11 @@ class Costs(NamedTuple):
     failures: Floats
     cut_short: Floats
 
+    @classmethod
+    def exact(cls, cost: float, length: float, failures: float = 0.0) -> Costs:
+        """The costs at one level, when nothing was simulated."""
+        return cls(*np.reshape([cost, length, failures, 0.0], (4, 1, 1)))
+
     @property
     def rate(self) -> Floats:
         with np.errstate(all="ignore"):
@@ -56,11 +61,12 @@ def standard_error(deviations: Floats) -> Floats:
     return deviations.std(axis=0) / math.sqrt(max(len(deviations) - 1, 1))
 
 
-def cycles_for(pilot: Costs, precision: float, column: int = 0) -> int:
+def cycles_for(evaluate: Evaluator, level: float, precision: float) -> int:
     """How many cycles bring the relative standard error under `precision`, within reason."""
-    if not 0 < pilot.rate[column] < np.inf:
+    pilot = evaluate(np.array([level]), PILOT_CYCLES)
+    if not 0 < pilot.rate[0] < np.inf:
         return PILOT_CYCLES
-    needed = 1.5 * PILOT_CYCLES * (pilot.error[column] / pilot.rate[column] / precision) ** 2
+    needed = 1.5 * PILOT_CYCLES * (pilot.error[0] / pilot.rate[0] / precision) ** 2
     affordable = _MOST_EVENTS / (10 + min(np.nan_to_num(pilot.failures.mean(0)).max(), 1e6))
     return int(max(min(max(needed, 4 * PILOT_CYCLES), affordable), PILOT_CYCLES))
 
@@ -76,6 +82,10 @@ class Rule:
     inspection_period: float = math.inf
     inspection_cost: float = 0.0
     mean_path: bool = False  # the gamma process is replaced by its mean
+
+    @classmethod
+    def inspecting(cls, first: float, period: float, cost: float) -> Rule:
+        return cls(first_inspection=first, inspection_period=period, inspection_cost=cost)
 
 
 def failure_limit(setting: Setting) -> float:
@@ -143,18 +153,15 @@ def evaluator(
                 seen = true if rule.believed is None else setting.lasting[system] + rule.believed
                 own = given._replace(true=true, seen=float(given.seen + seen))
                 sums, key = np.zeros((4, len(levels))), setting.key // 2 + batch * 1000 + atom
-                arguments = (
-                    paths,
-                    np.array(levels * scales[value], float),
-                    np.roll(starts, -batch * each, axis=0),
-                )
-                run_cycles(setting.compiled, own, *arguments, each, key, *room, Totals(*sums))
+                ends = np.array(levels * scales[value], float)
+                begins = np.roll(starts, -batch * each, axis=0)
+                totals = Totals(*sums)
+                run_cycles(setting.compiled, own, paths, ends, begins, each, key, *room, totals)
                 means[batch, system] += setting.weights[value] * sums / each
         length, failures, inspections, cut_short = np.moveaxis(means, 2, 0)
         if rule.by_time:  # failures piled up without end before that age
             failures = np.where(cut_short > 0, np.inf, failures)
         cost = setting.pm_cost + setting.cm_cost * failures + rule.inspection_cost * inspections
-        systems = Costs(cost, length, failures, cut_short)
-        return _of_fleet(systems, setting.shares)
+        return _of_fleet(Costs(cost, length, failures, cut_short), setting.shares)
 
     return evaluate

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,15 @@ class Optimum(NamedTuple):
     costs: Costs
     near: tuple[float, float]
     curve: pd.DataFrame
-    cycles: int
+
+    def plan_fields(self) -> dict[str, Any]:
+        """The same, as the fields of a Plan."""
+        return {
+            "cost_rate": float(self.costs.rate[0]),
+            "standard_error": float(self.costs.error[0]),
+            "near_optimal": self.near,
+            "curve": self.curve,
+        }
 
 
 def _grid(centre: float, reach: float, points: int = _POINTS) -> Floats:
@@ -60,19 +68,14 @@ def curve_frame(levels: Floats, costs: Costs) -> pd.DataFrame:
 
 def refine(evaluate: Evaluator, guess: float, precision: float, reach: float = _REACH) -> Optimum:
     """Find the minimum near `guess`, with enough cycles for the precision."""
-    count = cycles_for(evaluate(np.array([guess]), PILOT_CYCLES), precision)
-    for attempt in range(4):
+    count = cycles_for(evaluate, guess, precision)
+    for _ in range(4):
         levels = _grid(guess, reach)
         costs = evaluate(levels, count)
         curve = curve_frame(levels, costs)
         x, rates = np.log(curve.index.to_numpy()), curve.cost_rate.to_numpy()
         bracketed = min(rates[0], costs.rate[-1]) > NEAR * rates.min()
-        if (
-            bracketed
-            or costs.cut_short[:, -1].any()
-            or costs.failures[:, -1].mean() > 300
-            or attempt == 3
-        ):
+        if bracketed or costs.cut_short[:, -1].any() or costs.failures[:, -1].mean() > 300:
             break
         reach **= 1.6
     best, exact = int(rates.argmin()), len(costs.cost) == 1
@@ -88,4 +91,4 @@ def refine(evaluate: Evaluator, guess: float, precision: float, reach: float = _
     close = np.flatnonzero(smooth(fine) <= smooth(fine).min() + math.log(NEAR))
     open_ended = close[-1] == len(fine) - 1 and len(curve) == len(levels)
     near = math.exp(fine[close[0]]), math.inf if open_ended else math.exp(fine[close[-1]])
-    return Optimum(level, final, near, curve, count)
+    return Optimum(level, final, near, curve)

@@ -50,12 +50,8 @@ def periodic(
     setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
     plan = best_plan(setting, life, require_probability("precision", precision))
     kinds = setting.layout.actions[1:]
-    return replace(
-        plan,
-        kind=kind,
-        left_out=tuple(it for it in kinds if it != kind) if kind in kinds else (),
-        **resting_on(model, plan.reason),
-    )
+    left_out = tuple(it for it in kinds if it != kind) if kind in kinds else ()
+    return replace(plan, kind=kind, left_out=left_out, **resting_on(model, plan.reason))
 
 
 def best_plan(setting: Setting, life: float | None, precision: float) -> PeriodicPlan:

@@ -16,6 +16,8 @@ from vamlab.model.codes import BETA, SHIFT
 from vamlab.planning import optimum
 from vamlab.planning.costs import (
     PILOT_CYCLES,
+    Costs,
+    Evaluator,
     Rule,
     cycles_for,
     evaluator,
@@ -23,12 +25,9 @@ from vamlab.planning.costs import (
     is_exact,
     standard_error,
 )
-from vamlab.planning.results import NO_WEAR, CostRate, PeriodicPlan, described
+from vamlab.planning.results import NO_WEAR, CostRate, PeriodicPlan
 from vamlab.planning.setting import Setting
 
-_REPAIRS_SUFFICE = (
-    "repairs already keep the failure rate so steady that no period saves the cost of a PM"
-)
 _MOST_STEPS = 2_000_000
 
 
@@ -75,18 +74,29 @@ def never(setting: Setting, reason: str) -> PeriodicPlan:
     return PeriodicPlan(**cost_without_pm(setting)._asdict(), reason=reason)
 
 
-def beats_no_pm(setting: Setting, rate: float, error: float) -> bool:
+def beats_no_pm(setting: Setting, costs: Costs) -> bool:
     """Whether a cost rate is clearly below that of repairs alone."""
     alone = cost_without_pm(setting)
-    return rate < alone.cost_rate - 2 * math.hypot(error, alone.standard_error)
+    return costs.rate[0] < alone.cost_rate - 2 * math.hypot(costs.error[0], alone.standard_error)
 
 
-def log_process_factor(setting: Setting, step: Floats, mean_path: bool) -> Floats:
-    """log E exp(gamma X) on each step of the gamma process, or its value on the mean path."""
+def search_period(
+    setting: Setting, evaluate: Evaluator, guess: float, precision: float, otherwise: str
+) -> PeriodicPlan:
+    """The cheapest period, searched from `guess`; or no PM, for the reason `otherwise`."""
+    if located := optimum.locate(evaluate, guess, failure_limit(setting)):
+        found = optimum.refine(evaluate, located, precision)
+        if beats_no_pm(setting, found.costs):
+            return PeriodicPlan(period=found.level, **found.plan_fields())
+    return never(setting, otherwise)
+
+
+def log_process_factor(setting: Setting, step: float, mean_path: bool) -> float:
+    """log E exp(gamma X) on a step of the gamma process, or its value on the mean path."""
     law, gamma = setting.process, setting.process_gamma
     assert law is not None
     rise = gamma / law.b if mean_path else -math.log1p(-gamma / law.b)
-    return np.mean(law.a) * law.step * step * rise + gamma * float(np.mean(law.start))
+    return float(np.mean(law.a) * law.step * step * rise + gamma * np.mean(law.start))
 
 
 def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
@@ -95,9 +105,7 @@ def exact_tangent(setting: Setting, mean_path: bool = False) -> Tangent:
     beta = setting.theta[BETA]
     if law := setting.process:
         for step in range(_MOST_STEPS):
-            factor = setting.log_mean_factor + float(
-                log_process_factor(setting, np.array(step), mean_path)
-            )
+            factor = setting.log_mean_factor + log_process_factor(setting, step, mean_path)
             start, end = step * law.step, (step + 1) * law.step
             gained = setting.integral(start, end, factor)
             if end * setting.hazard(end, factor) - before - gained >= ratio:
@@ -134,7 +142,7 @@ def simulated_tangent(
     guess = optimum.locate(evaluate, setting.typical_life, failure_limit(setting))
     if guess is None:
         return None
-    count, horizon = cycles_for(evaluate(np.array([guess]), PILOT_CYCLES), precision), 1.5 * guess
+    count, horizon = cycles_for(evaluate, guess, precision), 1.5 * guess
     for _ in range(5):
         times = np.linspace(0, horizon, 61)
         mean = np.append(0, evaluate(times[1:], count).failures.mean(0))
@@ -142,11 +150,8 @@ def simulated_tangent(
         slopes = isotonic_regression(np.diff(mean) / times[1]).x
         excess = times[1:] * slopes - slopes.cumsum() * times[1]
         if excess[-1] >= setting.cost_ratio:
-            age, slope = (
-                np.interp(setting.cost_ratio, excess, it)
-                for it in (times[1:] - times[1] / 2, slopes)
-            )
-            return Tangent(float(age), float(slope))
+            age = np.interp(setting.cost_ratio, excess, times[1:] - times[1] / 2)
+            return Tangent(float(age), float(np.interp(setting.cost_ratio, excess, slopes)))
         horizon *= 2
     return None
 
@@ -154,9 +159,8 @@ def simulated_tangent(
 def tangent(setting: Setting, precision: float, mean_path: bool = False) -> Tangent | None:
     """The thesis's threshold, if there is one. A gamma process takes its mean shape and start."""
     if law := setting.process:
-        setting = replace(
-            setting, process=replace(law, a=float(np.mean(law.a)), start=float(np.mean(law.start)))
-        )
+        mean_law = replace(law, a=float(np.mean(law.a)), start=float(np.mean(law.start)))
+        setting = replace(setting, process=mean_law)
     if is_exact(setting) and not setting.layout.baseline.clock:
         plan = best_renewal(setting, precision)
         return Tangent(plan.period, plan.cost_rate / setting.cm_cost) if plan.maintain else None
@@ -170,7 +174,7 @@ def _reason_against(setting: Setting) -> str:
         return NO_WEAR
     if setting.minimal_repair:
         return "the failure rate rises too little for any period to save the cost of a PM"
-    return _REPAIRS_SUFFICE
+    return "repairs already keep the failure rate so steady that no period saves the cost of a PM"
 
 
 def best_renewal(setting: Setting, precision: float) -> PeriodicPlan:
@@ -180,10 +184,8 @@ def best_renewal(setting: Setting, precision: float) -> PeriodicPlan:
     evaluate = evaluator(setting, Rule(by_time=True))
     if is_exact(setting) and setting.layout.baseline.clock:
         age, intensity = exact_tangent(setting)
-        fields = described(optimum.refine(evaluate, age, precision))
+        fields = optimum.refine(evaluate, age, precision).plan_fields()
         return replace(PeriodicPlan(period=age, **fields), cost_rate=setting.cm_cost * intensity)
-    if guess := optimum.locate(evaluate, setting.typical_life, failure_limit(setting)):
-        found = optimum.refine(evaluate, guess, precision)
-        if beats_no_pm(setting, found.costs.rate[0], found.costs.error[0]):
-            return PeriodicPlan(period=found.level, **described(found))
-    return never(setting, _reason_against(setting))
+    return search_period(
+        setting, evaluate, setting.typical_life, precision, _reason_against(setting)
+    )

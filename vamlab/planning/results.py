@@ -1,4 +1,4 @@
-"""What the planning functions return."""
+"""What the planning functions return, and how far a fit's data support it."""
 
 from __future__ import annotations
 
@@ -9,14 +9,33 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from vamlab.diagnostics.wear import wear_verdict
 from vamlab.errors import Message, counted, listing
 from vamlab.estimation.fitting import Fit
-from vamlab.planning.evidence import caveats
-from vamlab.planning.optimum import Optimum
 from vamlab.results import Display, Result, advice_display
 
 NO_WEAR = "the equipment does not wear out, so making it younger prevents no failure"
 _NO_WEAR_FITTED = "age does not raise the failure rate, so a PM prevents no failure"
+_AS_EXACT = Message(
+    "This takes the estimates as exact.",
+    "estimates_as_exact",
+    "planning.uncertainty shows how far the best period could move.",
+)
+
+
+def caveats(fit: Fit | None, maintain: bool) -> tuple[Message, ...]:
+    """What to add to the advice to maintain, or not to. It refits the model."""
+    if fit is None or not fit.free or fit.best is not fit:
+        return ()
+    state = wear_verdict(fit).state
+    if state == "set":
+        fact = "Whether the equipment wears out was set, not found in the data."
+        return Message(fact, "wear_set"), _AS_EXACT
+    if state == "open":
+        risk = "PM may save nothing" if maintain else "PM may yet pay"
+        fact = f"The data do not show whether the equipment wears out, so {risk}."
+        return Message(fact, "wear_open"), _AS_EXACT
+    return (_AS_EXACT,)
 
 
 class CostRate(NamedTuple):
@@ -143,16 +162,6 @@ class ThresholdPlan(Plan):
             f"Renew when the intensity reaches {self.threshold:.4g}, on average after "
             f"{self.mean_cycle:,.4g}"
         )
-
-
-def described(found: Optimum) -> dict[str, Any]:
-    """The fields of a Plan."""
-    return {
-        "cost_rate": float(found.costs.rate[0]),
-        "standard_error": float(found.costs.error[0]),
-        "near_optimal": found.near,
-        "curve": found.curve,
-    }
 
 
 class _Dates(NamedTuple):

@@ -48,10 +48,7 @@ def _renewals(
     """The dates of perfect PM."""
     best = best_renewal(setting, 0.01)
     fresh, current = (evaluator(setting, Rule(by_time=True), it) for it in (None, states))
-    count = cycles_for(
-        fresh(np.array([min(best.period, horizon)]), PILOT_CYCLES),
-        precision,
-    )
+    count = cycles_for(fresh, min(best.period, horizon), precision)
 
     # After the first PM, at `first`, the rest of the horizon is cut into n equal cycles.
     if states is None:

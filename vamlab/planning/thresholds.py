@@ -22,10 +22,10 @@ from vamlab.model.baselines import Trend
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import optimum, renewal
-from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator, failure_limit, is_exact
+from vamlab.planning.costs import Rule, cycles_for, evaluator, failure_limit, is_exact
 from vamlab.planning.periods import Covariates
 from vamlab.planning.renewal import Tangent
-from vamlab.planning.results import ThresholdPlan, described, resting_on
+from vamlab.planning.results import ThresholdPlan, resting_on
 from vamlab.planning.setting import Setting, make_setting
 
 METHODS = ("best", "gilardoni", "mean-path", "hybrid")
@@ -61,14 +61,9 @@ def thesis_threshold(setting: Setting, method: str, precision: float) -> Tangent
 
 def _reach(setting: Setting) -> float:
     """The intensity varies less than the age when the wear is slight, and more when it is steep."""
-    age, doubled = setting.typical_life, setting.typical_life * 2.5
-    return float(
-        np.clip(
-            setting.hazard(doubled) / setting.hazard(age),
-            1.001 if setting.trend == Trend.RISES and not setting.worsens_otherwise else 1.5,
-            30,
-        )
-    )
+    rise = setting.hazard(2.5 * setting.typical_life) / setting.hazard(setting.typical_life)
+    least = 1.001 if setting.trend == Trend.RISES and not setting.worsens_otherwise else 1.5
+    return float(np.clip(rise, least, 30))
 
 
 def best_threshold(
@@ -126,35 +121,26 @@ def plan_threshold(
         nominal = thesis_threshold(setting, method, precision)
     cycle = nominal.age if nominal else calendar.period
     spacing = cycle / (inspections + 1) if inspections else math.inf
-    rule = Rule(
-        first_inspection=spacing, inspection_period=spacing, inspection_cost=inspection_cost
-    )
+    rule = Rule.inspecting(spacing, spacing, inspection_cost)
     if method == "best":
         found = best_threshold(setting, rule, calendar.cost_rate / setting.cm_cost, precision)
-        if not (
-            found
-            and (
-                calendar.maintain
-                or renewal.beats_no_pm(setting, found.costs.rate[0], found.costs.error[0])
-            )
-        ):
+        if not (found and (calendar.maintain or renewal.beats_no_pm(setting, found.costs))):
             return nothing
     elif nominal:
         evaluate, level = evaluator(setting, rule), np.array([nominal.intensity])
-        costs = evaluate(level, cycles_for(evaluate(level, PILOT_CYCLES), precision))
+        costs = evaluate(level, cycles_for(evaluate, nominal.intensity, precision))
         around = optimum.refine(evaluate, nominal.intensity, 0.01, _reach(setting))
         found = around._replace(level=nominal.intensity, costs=costs)
     else:
         return nothing
-    length = float(found.costs.length.mean())
     margin = 3 * math.hypot(calendar.standard_error, found.costs.error[0])
     beaten = found.costs.rate[0] > optimum.NEAR * calendar.cost_rate + margin
     return ThresholdPlan(
         threshold=float(found.level),
-        mean_cycle=length,
+        mean_cycle=float(found.costs.length.mean()),
         nominal_cycle=cycle,
         cheaper=nothing.cheaper if beaten else None,
-        **described(found),
+        **found.plan_fields(),
     )
 
 
