@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import vamlab as vl
 
@@ -37,12 +38,27 @@ def history(failures, pms=(), start=None, end=None, system="A"):
     return vl.read_events(pd.DataFrame(rows, columns=["time", "type"]).assign(system=system))
 
 
+# A row for each baseline: typical values, and its cumulative hazard written apart from the package.
+BASELINES = {
+    "weibull": ({"alpha": 0.5, "beta": 2.3}, lambda t: 0.5 * t**2.3),
+    "loglinear": ({"alpha": 0.5, "beta": 0.7}, lambda t: 0.5 * np.expm1(0.7 * t) / 0.7),
+    "weibull3": (
+        {"alpha": 0.5, "beta": 2.3, "shift": 0.4},
+        lambda t: 0.5 * ((t + 0.4) ** 2.3 - 0.4**2.3),
+    ),
+    "lognormal": ({"eta": 1.2, "sigma": 0.4}, lambda t: -stats.lognorm.logsf(t, 0.4, scale=1.2)),
+    "bathtub": (
+        {"eta": 1.5, "beta": 5, "eta_early": 0.5, "beta_early": 0.5},
+        lambda t: (2 * t) ** 0.5 + (t / 1.5) ** 5,
+    ),
+}
+
+
 def typical_params(model, **changes):
-    usual = {"alpha": 0.5, "beta": 2.3, "shift": 0.4, "rho": 0.55, "ratio": 0.93, "p": 0.4}
-    usual |= {"gamma": 0.6, "q": 0.4, "p0": 0.4} | (
-        {"beta": 0.7} if model.baseline == "loglinear" else {}
-    )
-    return {name: usual[name.split("_")[0]] for name in model.parameters} | changes
+    usual = {"alpha": 0.5, "beta": 2.3, "rho": 0.55, "ratio": 0.93, "p": 0.4}
+    usual |= {"gamma": 0.6, "q": 0.4, "p0": 0.4}
+    own = BASELINES[model.baseline][0]
+    return {it: own.get(it) or usual[it.split("_")[0]] for it in model.parameters} | changes
 
 
 def enumerate_outcomes(frame, params):

@@ -124,3 +124,26 @@ def test_a_later_bokeh_gets_the_global_name_and_a_failure_is_said_in_the_pane(ap
     app.press("Fit")
     app.sees("plot-curve", "This plot cannot be drawn (broken)")
     app.errors.clear()
+
+
+def test_vamlab_runs_with_nowhere_to_keep_compiled_code():
+    # Permissions do not bind root, so each of Numba's usual folders is made to refuse.
+    script = """
+import os
+from numba.core import caching
+usual = caching._CacheLocator.ensure_cache_path
+def refuse(self):
+    if not isinstance(self, caching.UserProvidedCacheLocator):
+        raise PermissionError("read-only")
+    usual(self)
+caching._CacheLocator.ensure_cache_path = refuse
+import vamlab
+from vamlab.engine import numerics
+print(numerics.exp(0.0), os.environ["NUMBA_CACHE_DIR"])
+"""
+    environment = {key: it for key, it in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True
+    )
+    value, folder = done.stdout.split()
+    assert value == "1.0" and "NUMBA_CACHE_DIR" in done.stderr and not os.path.exists(folder)

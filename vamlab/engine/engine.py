@@ -47,7 +47,7 @@ class Engine:
     def __init__(self, layout: Layout, timeline: Timeline) -> None:
         self.layout, self.timeline = layout, timeline
         self.hidden = np.array([it.hidden for it in layout.effects] + [False])[timeline.action]
-        self._allocate(len(timeline.time), _ALWAYS_EXACT_SEGMENTS)
+        self._allocate(len(timeline.time), _ALWAYS_EXACT_SEGMENTS / (20 if layout.timing else 1))
 
     @classmethod
     def of(cls, model: Model, events: Events, probes: Floats | None = None) -> Engine:

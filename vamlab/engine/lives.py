@@ -33,7 +33,7 @@ def advance(process: Process, state: Floats, life: Record, duration: float, fail
     amount = life.budget if fails else states.exposure_over(process, state, life.linear, duration)
     life.exposure, life.budget = life.exposure + amount, max(life.budget - amount, 1e-300)
     life.now += duration
-    states.grow_older(state, process.effects, duration)
+    states.grow_older(state, duration)
 
 
 @inner_kernel

@@ -169,7 +169,7 @@ def _live_stretch(runner: Runner, fleet: Fleet, key: int) -> tuple[int, Ending]:
     if stop == math.inf:
         return action, Ending.NEVER_FAILS
     lives.advance(process, state, life, duration, action == REPAIR)
-    states.grow_older(runner.second, process.effects, duration)
+    states.grow_older(runner.second, duration)
     life.now, life.budget = stop, life.budget if at_risk and not fleet.tick else budget
     if action == _STEP:
         life.linear, cursor.step = fleet.step_linear[cursor.step], cursor.step + 1

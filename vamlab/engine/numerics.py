@@ -12,6 +12,7 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from vamlab.compiled import Floats, inlined_kernel, reducing_kernel
 
@@ -165,3 +166,23 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
         )[1]
 
     return types.float64(address, arguments), generate
+
+
+@intrinsic(prefer_literal=True)
+def on_stack(typing: Any, size: Any) -> Any:
+    """A small array of constant size, local to the kernel, so that its cells can be registers."""
+    array = types.float64[::1]
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        made, cell = (
+            context.make_array(array)(context, builder),
+            context.get_constant(types.intp, 8),
+        )
+        data = cgutils.alloca_once(
+            builder, context.get_data_type(types.float64), size.literal_value
+        )
+        shape = [context.get_constant(types.intp, size.literal_value)]
+        populate_array(made, data, shape, [cell], cell, meminfo=None)
+        return made._getvalue()
+
+    return array(size), generate

@@ -29,7 +29,7 @@ def process_of(layout: Layout, theta: Floats) -> Process:
 
 def new_states(layout: Layout, count: int) -> Floats:
     """Rows of the state of a new system."""
-    rows = np.zeros((count, states.COUNTERS + len(layout.effects) + layout.gaps_remembered + 1))
+    rows = np.zeros((count, states.HEAD + len(layout.effects) + layout.gaps_remembered - 1))
     rows[:, states.SPEED] = 1.0
     return rows
 

@@ -1,46 +1,59 @@
 """Ages, exposures and hazards on every segment of every branch."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from vamlab.compiled import Floats, Record, elementwise_kernel, inlined_kernel, inner_kernel, kernel
 from vamlab.engine import hazards, numerics, states
 from vamlab.engine.hazards import LOG_CAP, Formulas
 from vamlab.engine.numerics import largest, rows_as
 from vamlab.engine.problem import Decisions, Lowered, Problem, Risk, Scores, Segments
-from vamlab.engine.states import AGE, LOG_SPEED, OFFSET, SPEED
+from vamlab.engine.states import AGE, HEAD, LOG_SPEED, OFFSET, SPEED
 from vamlab.model import codes
 from vamlab.model.codes import BETA, FIRST_ACTION, FIRST_BASELINE, SHIFT, Clock, Timing
 
 # Under BP the exposures of two branches can differ by more than a float spans. Their unit is then
 # set near the usual ones, and the others are capped: they rule their branch out either way.
 _HEADROOM = 300.0
+_YES: Any = np.True_
+_NO: Any = np.False_
 
 
-@inner_kernel
-def _look_ahead(problem: Problem, state: Floats, at: int) -> None:
+@inlined_kernel
+def _look_ahead(problem: Problem, state: Floats, whole: Floats, at: Any) -> None:
     """Note how the system would age until the next inspection, with and without a PM."""
     decisions, after = rows_as(Decisions, problem.extra), problem.states[-1]
+    numerics.copy(whole, after)
     numerics.copy(state, after)
-    states.maintain(after, problem.effects, numerics.whole(codes.FIRST_PM), 0.0)
+    states.maintain(after, after, problem.effects, numerics.whole(codes.FIRST_PM), 0.0)
     decisions.gained_without[at] = state[SPEED] * decisions.horizon[at]
     decisions.gained_with[at] = after[SPEED] * decisions.horizon[at]
     decisions.age_without[at], decisions.age_with[at] = state[AGE], after[AGE]
 
 
-@inner_kernel
-def _walk(problem: Problem, lowers: bool) -> bool:
+@inlined_kernel
+def _walk(problem: Problem, lowers: bool, looks_ahead: bool) -> bool:
     """The one walk over a history. It notes ages, or with `lowers` the offsets of ARI.
 
     Return False, at once, if the intensity would become negative.
     """
     segments, lowered = rows_as(Segments, problem.segments), rows_as(Lowered, problem.extra)
     effects, rows, feasible = problem.effects, problem.rows, True
+    state = numerics.on_stack(HEAD)
     for index in range(len(problem.branches)):
-        branch, state = problem.branches[index], problem.states[index]
+        branch, whole = problem.branches[index], problem.states[index]
+        states.renew(whole)
         states.renew(state)
         possible = branch.origin < 0 or effects[rows[branch.origin].action].chance > 0
-        for row in range(branch.first_row, branch.stop_row):
-            at, action, hazard = row + branch.shift, rows[row].action, 0.0
+        for step in range(branch.stop_row - branch.first_row):
+            # Unsigned, an index needs no check for being counted from the end.
+            row, at = (
+                np.uint64(branch.first_row + step),
+                np.uint64(branch.first_row + branch.shift + step),
+            )
+            action, hazard = rows[row].action, 0.0
             if lowers:
                 hazard, lowered.offset[at] = lowered.hazard[at], state[OFFSET] if possible else 0.0
                 if lowered.offset[at] > hazard * (1 + 1e-12):
@@ -50,12 +63,13 @@ def _walk(problem: Problem, lowers: bool) -> bool:
             else:
                 segments.start_age[at], segments.log_speed[at] = state[AGE], state[LOG_SPEED]
                 segments.gained[at] = state[SPEED] * rows[row].duration
-            states.grow_older(state, effects, rows[row].duration)
-            if problem.timing == Timing.INSPECTIONS:
-                _look_ahead(problem, state, at)
+            states.grow_older(state, rows[row].duration)
+            if looks_ahead:
+                _look_ahead(problem, state, whole, at)
             if action >= 0:
-                states.maintain(state, effects, action, hazard)
+                states.maintain(state, whole, effects, action, hazard)
                 possible &= effects[action].chance < 1
+        numerics.copy(state, whole)
     return feasible
 
 
@@ -80,11 +94,10 @@ def read_clocks(clock: int, shift: float, table: Floats, of_risk: Floats, scale:
         risk.reading[at] = hazards.read_clock(clock, shift, start[at] + gained[at])
     for at in range(len(start)):
         risk.span[at] = hazards.clock_span(clock, shift, start[at], gained[at])
-    scale.top = largest(risk.reading, 1.0, risk.observed, risk.observed)
-    scale.usual_top = min(
-        largest(risk.reading, 1.0, risk.observed, segments.never_renewed),
-        largest(risk.reading, 1.0, risk.observed, segments.always_renewed),
-    )
+    scale.top = scale.usual_top = largest(risk.reading, 1.0, risk.observed, risk.observed)
+    if numerics.total(segments.always_renewed) < len(start):
+        for mask in (segments.never_renewed, segments.always_renewed):
+            scale.usual_top = min(scale.usual_top, largest(risk.reading, 1.0, risk.observed, mask))
 
 
 @elementwise_kernel
@@ -205,8 +218,11 @@ def refresh(problem: Problem, theta: Floats) -> tuple[bool, bool]:
     clocks, scores = clocks or ages, scores or ages
     if effects:
         states.load_effects(problem.effects, theta)
-    if ages:
-        _walk(problem, not ages)
+    # With constant flags, each use of the walk is compiled without what it does not need.
+    if ages and problem.timing == Timing.INSPECTIONS:
+        _walk(problem, _NO, _YES)
+    elif ages:
+        _walk(problem, _NO, _NO)
     if clocks and problem.baseline.clock:
         read_clocks(problem.baseline.clock, theta[SHIFT], problem.segments, problem.failure, scale)
     if covariates:
@@ -219,7 +235,7 @@ def refresh(problem: Problem, theta: Floats) -> tuple[bool, bool]:
         if len(problem.ties):
             allow_for_ties(problem, problem.baseline, theta, problem.failure, scale)
     if lowers and (scores or effects):
-        status.feasible = _walk(problem, lowers)
+        status.feasible = _walk(problem, _YES, _NO)
         if status.feasible or status.beyond_limit:
             _lower_intensity(problem.failure, problem.extra, problem.scores)
     return clocks, scores

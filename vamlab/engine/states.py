@@ -1,8 +1,8 @@
 """A system's state: what a maintenance does to it, and what lies ahead while none occurs.
 
-A state is an array: age, speed, intensity offset, a counter per action, then what is left of each
-recent gap between maintenances, newest first. The last cell pools the older gaps. `linear` is
-gamma . x.
+A state is an array. Its head has the age, the speed, the intensity offset, and what is left of the
+newest gap between maintenances and of all the old ones. Then come a counter per action, and the
+gaps in between, newest first. `linear` is gamma . x.
 """
 
 import math
@@ -13,7 +13,7 @@ from vamlab.engine import hazards, numerics
 from vamlab.engine.hazards import Formulas
 from vamlab.model.codes import ACTION_SLOTS, FIRST_ACTION, LOG_ALPHA, RATIO, RHO, P, Pace
 
-AGE, SPEED, LOG_SPEED, OFFSET, COUNTERS = range(5)
+AGE, SPEED, LOG_SPEED, OFFSET, NEWEST, POOLED, HEAD = range(7)
 # An action's `Effect`, and what `load_effects` works out from its parameters.
 EFFECT = record(
     floats="kept ratio log_ratio chance log_chance log_stay",
@@ -59,18 +59,18 @@ def renew(state: Floats) -> None:
 
 
 @inlined_kernel
-def grow_older(state: Floats, effects: Records, duration: float) -> None:
+def grow_older(state: Floats, duration: float) -> None:
     """Let `duration` pass without maintenance."""
     gained = state[SPEED] * duration
     state[AGE] += gained
-    state[COUNTERS + len(effects)] += gained
+    state[NEWEST] += gained
 
 
 @inlined_kernel
-def _change_pace(state: Floats, effect: Record, counter: int) -> None:
-    count, steps = state[counter], 1.0
+def _change_pace(state: Floats, whole: Floats, effect: Record, counter: int) -> None:
+    count, steps = whole[counter], 1.0
     if effect.pace != Pace.GEOMETRIC:
-        state[counter] = count + 1
+        whole[counter] = count + 1
         steps = pace_exponent(effect.pace, count + 1) - pace_exponent(effect.pace, count)
     log_speed = state[LOG_SPEED] - steps * effect.log_ratio
     if steps == 1 and abs(log_speed) < _LOG_SPEED_LIMIT:
@@ -81,37 +81,38 @@ def _change_pace(state: Floats, effect: Record, counter: int) -> None:
 
 
 @inlined_kernel
-def maintain(state: Floats, effects: Records, action: int, hazard: float) -> None:
+def maintain(state: Floats, whole: Floats, effects: Records, action: int, hazard: float) -> None:
     """Apply an action; a BP action is applied as the outcome that does not renew.
 
-    `hazard` is the baseline's value at the present age. Only models that lower the intensity
-    read it: their gaps hold intensity in place of age.
+    `state` is `whole`, or a copy of its head that the compiler can keep in registers. `hazard` is
+    the baseline's value at the present age. Only models that lower the intensity read it: their
+    gaps hold intensity in place of age.
     """
-    effect = effects[action]
+    effect, first = effects[action], HEAD + len(effects)
     if effect.renews:
+        renew(whole)
         renew(state)
         return
-    newest, oldest = COUNTERS + len(effects), len(state) - 1
-    gap = state[newest]
+    gap = state[NEWEST]
     if effect.on_intensity:
-        gap = hazard - state[OFFSET]
-        for cell in range(newest + 1, oldest + 1):
-            gap -= state[cell]
+        gap = hazard - state[OFFSET] - state[POOLED]
+        for cell in range(first, len(whole)):
+            gap -= whole[cell]
 
-    # Each gap in reach shrinks and moves one cell down, where the last cell takes in the oldest.
-    kept, reach, left = effect.kept, newest + effect.memory, 0.0
-    gap *= kept if newest < reach else 1.0
-    for cell in range(newest + 1, oldest):
+    # Each gap in reach shrinks and moves one place down, where the pool takes in the oldest.
+    kept, reach, left = effect.kept, first + effect.memory - 1, 0.0
+    gap *= kept if effect.memory else 1.0
+    for cell in range(first, len(whole)):
         left += gap
-        state[cell], gap = gap, state[cell] * (kept if cell < reach else 1.0)
-    pooled = min(state[oldest] * (kept if oldest < reach else 1.0) + gap, _OLDEST)
-    state[newest], state[oldest] = 0.0, pooled
+        whole[cell], gap = gap, whole[cell] * (kept if cell < reach else 1.0)
+    pooled = state[POOLED] * (kept if len(whole) < reach else 1.0)
+    state[NEWEST], state[POOLED] = 0.0, min(pooled + gap, _OLDEST)
     if effect.on_intensity:
-        state[OFFSET] = hazard - left - pooled
+        state[OFFSET] = hazard - left - state[POOLED]
     else:
-        state[AGE] = left + pooled
+        state[AGE] = left + state[POOLED]
     if effect.pace:
-        _change_pace(state, effect, COUNTERS + action)
+        _change_pace(state, whole, effect, HEAD + action)
 
 
 @kernel
@@ -122,7 +123,7 @@ def apply_action(process: Process, state: Floats, action: int) -> None:
         log_hazard = hazards.log_hazard(process.baseline, process.theta, state[AGE])
         hazard = math.exp(process.theta[LOG_ALPHA] + log_hazard)
     # At age 0 the hazard can be infinite, and there is nothing to take off.
-    maintain(state, process.effects, action, hazard if hazard < math.inf else 0.0)
+    maintain(state, state, process.effects, action, hazard if hazard < math.inf else 0.0)
 
 
 @kernel

@@ -19,7 +19,8 @@ from vamlab.progress import run_kernel
 
 _MOST_INNER = 5
 _SCAN_NANOSECONDS = 1e8
-_SMALL_TIMELINE, _LARGE_TIMELINE = 150, 600
+_SMALL_TIMELINE = 150
+_MANY_FAILURES = 400
 _SAME_HEIGHT = 1e-5
 _MOST_BLOCKED = 4
 EXACTLY = 1e-10
@@ -60,6 +61,7 @@ def _grid(axes: tuple[Axis, ...], is_plain: bool, density: float, budget: int) -
     held = [it for it in inner if it.kind.unit == "covariate" and len(inner) > _MOST_INNER]
     inner = [it for it in inner if it not in held]
     most = min(max(budget // (1 + 4 * len(inner) + 2 * len(inner) ** 2), 40), 5000)
+    wanted = density
     while True:
         nodes = [it.nodes(density) if density > 0.05 else np.array([it.start]) for it in outer]
         if math.prod(map(len, nodes)) <= most:
@@ -67,7 +69,7 @@ def _grid(axes: tuple[Axis, ...], is_plain: bool, density: float, budget: int) -
         density *= 0.9
     axes = (*inner, *held, *outer)
     start = np.array([axis.start for axis in axes], dtype=float)
-    return Grid(axes, axis_table(axes), start, len(inner), outer, nodes, density < 1)
+    return Grid(axes, axis_table(axes), start, len(inner), outer, nodes, density < min(wanted, 1))
 
 
 class Search:
@@ -86,7 +88,10 @@ class Search:
         solves_alpha = "alpha" in free and "alpha" not in ranges
         is_plain = solves_alpha and not (layout.sums_branches or layout.on_intensity)
         budget = 2 ** int(math.log2(max(_SCAN_NANOSECONDS / engine.step_cost, 1)) + 0.5)
-        self.grid = _grid(tuple(axes), is_plain, 2.0 if rows < _SMALL_TIMELINE else 1.0, budget)
+        # Maxima crowd in small logs. ARI's beta needs a grid, which many failures let be coarse.
+        is_coarse = layout.on_intensity and engine.problem.scales["count"][0] > _MANY_FAILURES
+        density = 2.0 if rows < _SMALL_TIMELINE else 0.5 if is_coarse else 1.0
+        self.grid = _grid(tuple(axes), is_plain, density, budget)
         self.most_peaks = 16 if rows < _SMALL_TIMELINE else 6 if engine.cost < 3e5 else 3
 
     def bound_scales(self) -> None:
