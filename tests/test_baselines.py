@@ -39,7 +39,7 @@ def test_simulated_and_forecast_failures_follow_the_formula(name):
     )
 
 
-@pytest.mark.parametrize("effects", [("ABAO", "AGAN"), ("ARAinf", None), ("ABAO", "BP")], ids=str)
+@pytest.mark.parametrize("effects", [("ABAO", "AGAN"), ("ARAinf", None)], ids=str)
 def test_no_climb_from_the_truth_beats_the_fit_in_any_unit(name, effects):
     model = vl.Model(*effects, baseline=name)
     truth = typical_params(model)

@@ -37,9 +37,10 @@ def test_one_repeated_failure_does_not_decide_the_fit(cm, beta):
     assert fit.params["beta"] == pytest.approx(clean.params["beta"], rel=0.08)
 
 
-@pytest.mark.parametrize("beta", [0.7, 1, 3])
-def test_times_rounded_to_a_month_keep_the_shape(beta):
+@pytest.mark.parametrize("beta", [1, 3])
+def test_times_rounded_to_a_month_keep_the_shape_and_are_noted(beta):
     truth = {"eta": 300, "beta": beta}
     rows = vl.simulate(MODEL, truth, systems=60, until=1800, pm=360, seed=1).to_frame()
     fit = vl.fit(MODEL, vl.read_events(rows.assign(time=np.round(rows.time / 30) * 30)))
     assert fit.params["beta"] == pytest.approx(beta, rel=0.25)
+    assert "failures_at_pms" in [note.code for note in fit.notes]

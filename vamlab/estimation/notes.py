@@ -14,7 +14,7 @@ from vamlab.engine.timeline import find_ties
 from vamlab.errors import Message, counted, listing
 from vamlab.estimation.estimates import Estimate
 from vamlab.model.baselines import Trend
-from vamlab.model.codes import LOG_ALPHA, Clock
+from vamlab.model.codes import LOG_ALPHA, REPAIR, Clock
 from vamlab.model.effects import WHOLE_LIFE
 from vamlab.model.parameters import GAMMA, RHO, P
 
@@ -25,7 +25,16 @@ DROP_95 = 1.920729410347062  # half the 95% point of chi-square with one degree 
 def write_notes(fit: Estimate) -> Iterator[Message]:
     """Yield the notes."""
     engine = fit.engine()
-    for writer in (_ties, _parameters, _unused_data, _ari_limit, _rivals, _no_ageing, _size):
+    for writer in (
+        _ties,
+        _failures_at_pms,
+        _parameters,
+        _unused_data,
+        _ari_limit,
+        _rivals,
+        _no_ageing,
+        _size,
+    ):
         yield from writer(fit, engine)
 
 
@@ -50,6 +59,19 @@ def _ties(fit: Estimate, engine: Engine) -> Iterator[Message]:
     if fit.loglik == -math.inf:
         fact = "These parameters make the data impossible: an intensity is zero or negative."
         yield Message(fact, "impossible")
+
+
+def _failures_at_pms(fit: Estimate, engine: Engine) -> Iterator[Message]:
+    line = engine.timeline
+    shared = line.failed[:-1] & (line.action[1:] > REPAIR) & (line.duration[1:] == 0)
+    if (count := int(shared.sum())) > max(0.03 * fit.events.n_failures, 1):
+        yield Message(
+            f"{count:,} of the {fit.events.n_failures:,} failures share their time with a PM, and "
+            "are taken to have come before it. If some came after, wear is overstated. Record "
+            "finer times.",
+            "failures_at_pms",
+            count=count,
+        )
 
 
 def _parameters(fit: Estimate, engine: Engine) -> Iterator[Message]:

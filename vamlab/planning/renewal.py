@@ -59,7 +59,8 @@ def cost_without_pm(setting: Setting) -> CostRate:
 def _late_rates(setting: Setting, cycles: int) -> Floats:
     """Each batch's cost rate of repairs alone, once a system has had many."""
     evaluate, limit = evaluator(setting, Rule(by_time=True)), failure_limit(setting)
-    horizon = setting.typical_life
+    # That a hump's rate dies away at ages no system reaches is no reason to give up PM.
+    horizon, limit = setting.typical_life, 20 if setting.trend == Trend.HUMP else limit
     for _ in range(100):
         if not evaluate(np.array([horizon]), 1).failures.mean() < limit / 2:
             break
