@@ -57,17 +57,10 @@ def add_bars(
             names = [f"{it.label} ×{len(rows)} near" for rows in groups]
         else:
             names = [f"{it.label} {rank + 1} at" for rank in range(len(at))]
-        plot.add(
-            f"bars{it.suffix}",
-            "quad",
-            it.label if it.suffix else None,
-            left=to_x(at - half),
-            right=to_x(at + half),
-            top=tops,
-            bottom=np.zeros(len(at)),
-            tip=[f"{name} {to_words(time)}: {top:.1%}" for name, time, top in zip(names, at, tops)],
-            color=it.colour,
-        )
+        tips = [f"{name} {to_words(time)}: {top:.1%}" for name, time, top in zip(names, at, tops)]
+        sides = {"left": to_x(at - half), "right": to_x(at + half), "top": tops, "bottom": 0 * at}
+        legend = it.label if it.suffix else None
+        plot.add(f"bars{it.suffix}", "quad", legend, **sides, tip=tips, color=it.colour)
         # A bar of no height would be invisible.
         dots = {"size": 7 if len(times) < 40 else 3, "color": it.colour, "line_color": "#333"}
-        plot.add(f"efficiency{it.suffix}", "scatter", x=to_x(at), y=tops, **dots)
+        plot.points(f"efficiency{it.suffix}", None, to_x(at), tops, **dots)

@@ -15,6 +15,7 @@ from vamlab.plots.labels import shortened, time_unit
 from vamlab.plots.spec import BLACK, BLUE, SERIES, Plot
 
 _MOST_POINTS = 1000
+_DOTS = {"size": 7, "color": BLUE, "alpha": 0.7}
 
 
 def mcf(events: Events) -> Plot:
@@ -31,7 +32,7 @@ def mcf(events: Events) -> Plot:
     )
     plot.y_limits = (0, None)
     plot.band("band", f"95% band{assumed}", x, steps)
-    plot.add("mcf", "line", "Mean cumulative failures", x=x, y=steps.mcf, color=BLUE, width=2.5)
+    plot.line("mcf", "Mean cumulative failures", x, steps.mcf, width=2.5)
     return plot
 
 
@@ -45,7 +46,7 @@ def residuals(fit: Fit) -> Plot:
     )
     ends = [0, x.max(initial=1)]
     plot.add("diagonal", "line", x=ends, y=ends, color=BLACK, line_dash="dashed")
-    plot.add("residuals", "scatter", x=x, y=y, size=7, color=BLUE, alpha=0.7)
+    plot.points("residuals", None, x, y, **_DOTS)
     return plot
 
 
@@ -57,16 +58,7 @@ def residuals_by_age(fit: Fit) -> Plot:
     )
     tips = [f"{name}: {value:.2f}" for name, value in zip(table.system, table.residual)]
     plot.add("mean", "hspan", y=[1], color=BLACK, line_dash="dashed")
-    plot.add(
-        "residuals",
-        "scatter",
-        x=table.time,
-        y=table.residual,
-        tip=tips,
-        size=7,
-        color=BLUE,
-        alpha=0.7,
-    )
+    plot.points("residuals", None, table.time, table.residual, tip=tips, **_DOTS)
     return plot
 
 
@@ -77,7 +69,7 @@ def forecast(result: Forecast, *, unit: str = "time units") -> Plot:
         "How many failures are coming?", f"Time from now ({unit})", "Failures", y_limits=(0, None)
     )
     plot.band("band", f"{result.level:.0%} prediction band", curve.index, curve)
-    plot.add("expected", "line", "Expected", x=curve.index, y=curve.expected, color=BLUE, width=3)
+    plot.line("expected", "Expected", curve.index, curve.expected)
     return plot
 
 
@@ -86,21 +78,9 @@ def next_failure(result: Forecast, *, unit: str = "time units") -> Plot:
     table = result.next_failure
     chosen = table.mean().nlargest(5).index
     title = "When is the next failure?" + (" The five soonest" if table.shape[1] > 5 else "")
-    plot = Plot(
-        title,
-        f"Time from now ({unit})",
-        "Chance of having failed",
-        y_limits=(0, 1.03),
-        y_format="0%",
-    )
+    plot = Plot(title, f"Time from now ({unit})", "Chance of having failed")
+    plot.y_limits, plot.y_format = (0, 1.03), "0%"
     for index, name in enumerate(chosen):
-        plot.add(
-            f"system_{index}",
-            "line",
-            shortened(name, chosen, 18),
-            x=table.index,
-            y=table[name],
-            color=SERIES[index],
-            width=2.5,
-        )
+        style = {"color": SERIES[index], "width": 2.5}
+        plot.line(f"system_{index}", shortened(name, chosen, 18), table.index, table[name], **style)
     return plot

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -22,6 +23,11 @@ from vamlab.plots.spec import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SERIES, Plo
 _MOST_MARKS = 1500
 _MOST_PM_LINES = 80
 _POINTS = 400
+# Under BP: the curves for given outcomes of the maintenances.
+_OUTCOMES = {
+    "all": ("All perfect", {"color": ORANGE, "line_dash": "dashed"}),
+    "likely": ("Likeliest", {"color": BLUE, "line_dash": "solid"}),
+}
 
 
 def thinned(values: Any, most: int) -> Any:
@@ -46,9 +52,9 @@ class History:
         fleet = require_fit(fit).events
         self.name = fleet.systems[0 if system is None else fleet.index_of(system)]
         self.events = events = fleet.select(self.name)
-        self.suffix = (
-            f" ({shortened(self.name, fleet.systems, 24)})" if len(fleet.systems) > 1 else ""
-        )
+        name = shortened(self.name, fleet.systems, 24)
+        self.suffix = f" ({name})" if len(fleet.systems) > 1 else ""
+        self._dated = events.origins is not None
         rows, self.start, self.end = events.rows, events.starts[0], events.ends[0]
         self.failures, self.pms = rows.time[rows.type == CM], rows.time[rows.type == PM]
         self._pm_series = series_by_kind(rows.kind[rows.type == PM], events.kinds)
@@ -56,9 +62,8 @@ class History:
         jumps = jumps[jumps <= self.end] if len(jumps) < _MOST_MARKS else jumps[:0]
         times = np.union1d(np.linspace(0, self.end, _POINTS), jumps)
         # A hair after each jump, and not at it, the intensity is finite even when beta < 1.
-        self.times = np.union1d(
-            times[times > 0], np.minimum(np.append(jumps, 0) + self.end * 1e-4, self.end)
-        )
+        after = np.minimum(np.append(jumps, 0) + self.end * 1e-4, self.end)
+        self.times = np.union1d(times[times > 0], after)
         self.recorded = self.times >= self.start
         self.tracer = curves.Tracer(fit, self.name, self.times)
         maintained = rows.time[np.isin(rows.type, (CM, PM))]
@@ -79,49 +84,29 @@ class History:
         return self._traced[1]
 
     def _x(self, times: Any) -> Any:
-        return (
-            times if self.events.origins is None else self.events.dates_of(0, times).astype(float)
-        )
+        return self.events.dates_of(0, times).astype(float) if self._dated else times
 
     def _when(self, time: float) -> str:
-        return (
-            f"{time:,.6g}"
-            if self.events.origins is None
-            else str(self.events.dates_of(0, time))[:10]
-        )
+        return str(self.events.dates_of(0, time))[:10] if self._dated else f"{time:,.6g}"
 
     def frame(self, title: str, y_label: str, marks: bool = True) -> Plot:
-        dated = self.events.origins is not None
-        plot = Plot(
-            title + self.suffix, "Date" if dated else f"Age ({time_unit(self.events)})", y_label
-        )
-        plot.x_scale = "datetime" if dated else "linear"
+        plot = Plot(title + self.suffix, f"Age ({time_unit(self.events)})", y_label)
+        if self._dated:
+            plot.x_label, plot.x_scale = "Date", "datetime"
         plot.x_limits = tuple(self._x(np.array([-0.01, 1.02]) * self.end))
         if self.start:
             edges = self._x(np.array([0, self.start]))
             shade = {"fill_color": GREY, "fill_alpha": 0.16, "line_color": None}
             plot.add("unrecorded", "vstrip", x0=edges[:1], x1=edges[1:], **shade)
-            where = {
-                "y": {"value": 0},
-                "y_offset": -24,
-                "text_align": "center",
-                "text_font_size": "12px",
-            }
             if marks:
-                plot.add(
-                    "unrecorded_label",
-                    "text",
-                    x=[edges.mean()],
-                    text=["failures not recorded"],
-                    text_color="#555",
-                    **where,
-                )
+                label = {"x": [edges.mean()], "y": {"value": 0}, "text": ["failures not recorded"]}
+                font = {"text_align": "center", "text_font_size": "12px", "text_color": "#555"}
+                plot.add("unrecorded_label", "text", **label, y_offset=-24, **font)
         if marks and 0 < len(self.pms) <= _MOST_PM_LINES:
-            for it in self._pm_series:
-                style = {"color": it.colour, "line_dash": "dotted", "width": 1.5}
-                plot.add(
-                    f"pms{it.suffix}", "vspan", it.label, x=self._x(self.pms[it.rows]), **style
-                )
+            dotted = {"line_dash": "dotted", "width": 1.5}
+            for suffix, legend, colour, rows in self._pm_series:
+                x = self._x(self.pms[rows])
+                plot.add(f"pms{suffix}", "vspan", legend, x=x, color=colour, **dotted)
         return plot
 
     def _curve(self, fit: Fit, field: str, plot: Plot, band: pd.DataFrame | None = None) -> Plot:
@@ -131,25 +116,11 @@ class History:
             plot.band("band", "95% band", x, band.clip(upper=1e30))
         drawn = [values]
         if fit.layout.hidden:
-            for renewals, legend, colour, dash in (
-                ("all", "All perfect", ORANGE, "dashed"),
-                ("likely", "Likeliest", BLUE, "solid"),
-            ):
-                try:
+            for renewals, (legend, style) in _OUTCOMES.items():
+                with suppress(ModelError):  # outcomes that these parameters rule out
                     drawn.append(getattr(self.tracer.trace(fit.theta, renewals), field)[shown])
-                except ModelError:  # outcomes that these parameters rule out
-                    continue
-                plot.add(
-                    renewals,
-                    "line",
-                    legend,
-                    x=x,
-                    y=drawn[-1],
-                    color=colour,
-                    width=1.5,
-                    line_dash=dash,
-                )
-        plot.add(field, "line", "Given the log", x=x, y=values, color=BLACK, width=2.5)
+                    plot.line(renewals, legend, x, drawn[-1], width=1.5, **style)
+        plot.line(field, "Given the log", x, values, color=BLACK, width=2.5)
         self.finish_curve(plot, x, drawn, 1.08 if band is None else 1.6)
         return plot
 
@@ -159,9 +130,7 @@ class History:
         """Mark the failures, and set the height by the first curve's usual values."""
         times = thinned(self.failures, _MOST_MARKS)
         marks = {"marker": "x", "size": 9, "line_width": 2, "color": RED}
-        plot.add(
-            "failures", "scatter", "Failure", x=self._x(times), y=np.zeros(len(times)), **marks
-        )
+        plot.points("failures", "Failure", self._x(times), np.zeros(len(times)), **marks)
         # With beta < 1 the spikes at age 0 would flatten everything else.
         values = np.concatenate(lines)
         evenly = np.interp(np.linspace(x[0], x[-1], 200), x, np.nan_to_num(lines[0], posinf=0))
@@ -188,15 +157,8 @@ class History:
         times = thinned(np.append(table.time[table.time < self.end], self.end), _MOST_MARKS)
         for index, name in enumerate((fit.model.covariates or table.names)[: len(SERIES)]):
             values = table.at([name], np.zeros(len(times), int), times)[:, 0]
-            style = {"mode": "after", "color": SERIES[index], "line_width": 2}
-            plot.add(
-                f"covariate_{index}",
-                "step",
-                shortened(name, table.names, 20),
-                x=self._x(times),
-                y=values,
-                **style,
-            )
+            legend = shortened(name, table.names, 20)
+            plot.steps(f"covariate_{index}", legend, self._x(times), values, SERIES[index])
         return plot
 
     def failures_plot(self, fit: Fit, bands: Bands | None = None) -> Plot:
@@ -205,22 +167,11 @@ class History:
         if bands:
             plot.band("band", "95% band", x, bands.expected)
         expected = self._path(fit).exposure[self.recorded]
-        plot.add("expected", "line", "Expected", x=x, y=expected, color=BLUE, width=2.5)
-        steps = np.column_stack(
-            [[self.start, *self.failures, self.end], np.arange(len(self.failures) + 2)]
-        )
-        steps[-1, 1] -= 1
-        times, counts = thinned(steps, _MOST_MARKS).T
-        plot.add(
-            "observed",
-            "step",
-            "Observed",
-            x=self._x(times),
-            y=counts,
-            mode="after",
-            color=RED,
-            line_width=2,
-        )
+        plot.line("expected", "Expected", x, expected, width=2.5)
+        times = np.array([self.start, *self.failures, self.end])
+        counts = np.arange(len(times)).clip(max=len(self.failures))
+        times, counts = thinned(times, _MOST_MARKS), thinned(counts, _MOST_MARKS)
+        plot.steps("observed", "Observed", self._x(times), counts, RED)
         most = max(counts[-1], min(expected[-1], 3 * counts[-1] + 10), 1)
         plot.y_limits = (-0.04 * most, 1.15 * most)
         return plot
@@ -229,9 +180,8 @@ class History:
         # PMs are the question when there are any; otherwise the repairs are.
         type_, noun = ("PM", "PM") if len(self.pms) else ("CM", "repair")
         table = curves.efficiencies(replace(fit, events=self.events)) if fit.layout.hidden else None
-        if table is not None and (table.type == type_).sum() == len(
-            self.pms if type_ == "PM" else self.failures
-        ):
+        count = len(self.pms) or len(self.failures)
+        if table is not None and (table.type == type_).sum() == count:
             table = bands.efficiencies.assign(probability=table.probability) if bands else table
             table, label = table.rename(columns={"probability": "share"}), "Chance that it renewed"
         else:
@@ -245,18 +195,7 @@ class History:
         times, shares = table.time.to_numpy(), table.share.to_numpy()
         add_bars(plot, series, times, shares, self._x, self._when, self.end)
         if "lower" in table and len(table) <= MOST_BARS:
-            x = self._x(times)
-            plot.add(
-                "band",
-                "segment",
-                "95% interval",
-                x0=x,
-                x1=x,
-                y0=table.lower,
-                y1=table.upper,
-                color=BLACK,
-                width=2,
-            )
+            plot.intervals("band", "95% interval", self._x(times), table, width=2)
         return plot
 
 

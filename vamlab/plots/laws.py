@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from bokeh.palettes import cividis
 
 from vamlab.compiled import Floats
+from vamlab.degradation.lives import Life
+from vamlab.model.brown_proschan import BrownProschan
 from vamlab.plots.history import thinned
-from vamlab.plots.spec import BLACK, BLUE, GREY, RED, Plot
-
-if TYPE_CHECKING:
-    from vamlab.degradation.lives import Life
-    from vamlab.model.brown_proschan import BrownProschan
+from vamlab.plots.spec import BLACK, GREY, RED, Plot
 
 _POINTS = 300
 _FAILURES_SHOWN = 15
@@ -26,24 +24,14 @@ _REFERENCE_LINE = {"color": GREY, "width": 2, "line_dash": "dashed"}
 def state_probabilities(life: Life) -> Plot:
     """Plot the probability of each state over time, stacked."""
     table = thinned(life.probabilities, _POINTS)
-    plot = Plot(
-        "What state is it in?", "Steps since new", "Probability", y_limits=(0, 1), y_format="0%"
-    )
-    plot.x_limits = (0, table.index[-1])
-    edges = np.pad(table.to_numpy().cumsum(axis=1), ((0, 0), (1, 0)))
-    for state, colour in enumerate(cividis(table.shape[1])[::-1]):
-        name = {0: "0: new", table.shape[1] - 1: f"{state}: failed"}.get(
-            state, str(state) if table.shape[1] < 12 else None
-        )
-        plot.add(
-            f"state_{state}",
-            "varea",
-            name,
-            x=table.index,
-            y1=edges[:, state],
-            y2=edges[:, state + 1],
-            color=colour,
-        )
+    plot = Plot("What state is it in?", "Steps since new", "Probability", y_format="0%")
+    plot.x_limits, plot.y_limits = (0, table.index[-1]), (0, 1)
+    edges, failed = np.pad(table.to_numpy().cumsum(axis=1), ((0, 0), (1, 0))), table.columns[-1]
+    names = {state: str(state) for state in table if failed < 11}
+    names |= {0: "0: new", failed: f"{failed}: failed"}
+    for state, colour in enumerate(cividis(failed + 1)[::-1]):
+        area = {"x": table.index, "y1": edges[:, state], "y2": edges[:, state + 1]}
+        plot.add(f"state_{state}", "varea", names.get(state), **area, color=colour)
     return plot
 
 
@@ -52,10 +40,10 @@ def survival(life: Life, *, reference: Life | None = None) -> Plot:
     plot = Plot("Is it still working?", "Steps since new", "Probability", **_CHANCES)
     if reference is not None:
         curve = thinned(reference.survival, _POINTS)
-        plot.add("reference", "line", "At the estimates", x=curve.index, y=curve, **_REFERENCE_LINE)
+        plot.line("reference", "At the estimates", curve.index, curve, **_REFERENCE_LINE)
     curve = thinned(life.survival, _POINTS)
-    plot.add("survival", "line", "Survival", x=curve.index, y=curve, color=BLUE, width=3)
-    plot.add("median", "scatter", "Median life", x=[life.median], y=[0.5], size=10, color=RED)
+    plot.line("survival", "Survival", curve.index, curve)
+    plot.points("median", "Median life", [life.median], [0.5], size=10, color=RED)
     plot.x_limits = 0, curve.index[-1]
     return plot
 
@@ -66,8 +54,8 @@ def _scale(law: BrownProschan) -> float:
 
 def _new_and_repaired(plot: Plot, law: BrownProschan, curve: str, times: Floats) -> Plot:
     new, repaired = (getattr(it, f"gap_{curve}")(times) for it in (replace(law, n=1), law))
-    plot.add("new", "line", "New system", x=times, y=new, **_REFERENCE_LINE)
-    plot.add(curve, "line", "After a repair", x=times, y=repaired, color=BLUE, width=3)
+    plot.line("new", "New system", times, new, **_REFERENCE_LINE)
+    plot.line(curve, "After a repair", times, repaired)
     return plot
 
 
@@ -89,9 +77,7 @@ def effective_age(law: BrownProschan) -> Plot:
     ages = np.linspace(0, max(4 * _scale(law), 2.5 * law.mean_age), 201)
     title = "How old is it after a repair?"
     plot = Plot(title, "Effective age", "Chance of being no older", **_CHANCES)
-    plot.add(
-        "cdf", "line", x=np.append(0, ages), y=np.append(0, law.age_cdf(ages)), color=BLUE, width=3
-    )
+    plot.line("cdf", None, np.append(0, ages), np.append(0, law.age_cdf(ages)))
     return plot
 
 
@@ -100,19 +86,8 @@ def settling(law: BrownProschan) -> Plot:
     laws = [replace(law, n=n) for n in range(1, _FAILURES_SHOWN + 1)]
     plot = Plot("Does it settle?", "Failure number", "Time", y_limits=(0, None))
     ranks = [it.n for it in laws]
-    for name, legend, colour in (
-        ("mean_gap", "Mean time between failures", BLUE),
-        ("mean_age", "Mean effective age", RED),
-    ):
-        plot.add(
-            name,
-            "line",
-            legend,
-            x=ranks,
-            y=[getattr(it, name) for it in laws],
-            color=colour,
-            width=3,
-        )
+    plot.line("mean_gap", "Mean time between failures", ranks, [it.mean_gap for it in laws])
+    plot.line("mean_age", "Mean effective age", ranks, [it.mean_age for it in laws], color=RED)
     limit = [replace(law, n=None).mean_gap, replace(law, n=None).mean_age] if law.p else []
     plot.add("limits", "hspan", "Limits", y=limit, color=BLACK, line_dash="dotted")
     return plot

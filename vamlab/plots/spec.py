@@ -78,11 +78,27 @@ class Plot:
         style = {key: it for key, it in properties.items() if key not in columns}
         self.layers[name] = Layer(glyph, columns, legend, style)
 
+    def line(self, name: str, legend: str | None, x: Any, y: Any, **style: Any) -> None:
+        """Add a curve, by default the main one of its plot."""
+        self.add(name, "line", legend, x=x, y=y, **{"color": BLUE, "width": 3, **style})
+
+    def steps(self, name: str, legend: str | None, x: Any, y: Any, colour: str) -> None:
+        """Add a curve that holds each value until the next."""
+        self.add(name, "step", legend, x=x, y=y, mode="after", color=colour, line_width=2)
+
+    def points(self, name: str, legend: str | None, x: Any, y: Any, **style: Any) -> None:
+        """Add markers."""
+        self.add(name, "scatter", legend, x=x, y=y, **style)
+
+    def intervals(self, name: str, legend: str | None, x: Any, ends: Any, **style: Any) -> None:
+        """Add upright strokes between the columns lower and upper of `ends`."""
+        low, high = ends["lower"], ends["upper"]
+        self.add(name, "segment", legend, x0=x, x1=x, y0=low, y1=high, color=BLACK, **style)
+
     def band(self, name: str, legend: str | None, x: Any, band: Any, colour: str = BLUE) -> None:
         """Shade between the columns lower and upper of `band`."""
-        self.add(
-            name, "varea", legend, x=x, y1=band["lower"], y2=band["upper"], color=colour, alpha=0.18
-        )
+        low, high = band["lower"], band["upper"]
+        self.add(name, "varea", legend, x=x, y1=low, y2=high, color=colour, alpha=0.18)
 
     @property
     def structure(self) -> tuple[Any, ...]:
@@ -132,9 +148,8 @@ class Plot:
             fields = {key: key for key in layer.columns if key != "tip"}
             renderer = getattr(drawn, layer.glyph)(source=source, **fields, **layer.style)
             if layer.legend:
-                items.append(
-                    models.LegendItem(label={"value": as_text(layer.legend)}, renderers=[renderer])
-                )
+                label = {"value": as_text(layer.legend)}
+                items.append(models.LegendItem(label=label, renderers=[renderer]))
             if "tip" in layer.columns:
                 hovered.append(renderer)
         if hovered:
@@ -197,7 +212,7 @@ def _column(values: Any) -> Any:
 
 def drawn(describe: Callable[Arguments, Plot]) -> Callable[Arguments, Any]:
     """Turn a function that describes a plot into one that returns its Bokeh figure."""
-    # Going by the annotation's name spares this layer from importing every kind of result.
+    # Going by the annotation's name spares this file from importing every kind of result.
     signature = inspect.signature(describe)
     subject = next(iter(signature.parameters.values()))
     wanted = subject.annotation.rpartition(".")[2]
