@@ -17,7 +17,7 @@ from vamlab.engine.streams import Seed, child
 from vamlab.errors import ModelError, counted, require_count
 from vamlab.estimation import runner
 from vamlab.results import Result
-from vamlab.studies.description import describe
+from vamlab.studies.description import Study
 
 _MOST_DRAWS = 200
 
@@ -83,15 +83,8 @@ def normality(
     job = _Refit(chain, dict(params), design, require_count("least_failures", least_failures, 0))
     settings = {**vars(job), "design": {**design, "covariates": [table.time, table.values]}}
     require_count("replicates", replicates, 5)
-    (drawn,) = runner.run(
-        [job],
-        replicates,
-        label="Normality study",
-        seed=seed,
-        executor=executor,
-        folder=folder,
-        study=describe({"normality": settings}),
-    )
+    study = Study("Normality study", seed, executor, folder)
+    (drawn,) = study.run([job], replicates, normality=settings)
     estimates, rows = pd.DataFrame(drawn.values, drawn.numbers, chain.parameters), {}
     for name, values in estimates.items():
         shapiro = lilliefors = 0.0  # estimates that never leave a bound are not normal
@@ -101,7 +94,6 @@ def normality(
                 stats.norm, values, statistic="ks", n_mc_samples=1999, rng=0
             ).pvalue
         rows[name] = params[name], values.mean(), values.std(), shapiro, lilliefors
-    summary = pd.DataFrame.from_dict(
-        rows, "index", columns=["true", "mean", "std", "shapiro_wilk", "lilliefors"]
-    )
+    columns = ["true", "mean", "std", "shapiro_wilk", "lilliefors"]
+    summary = pd.DataFrame.from_dict(rows, "index", columns=columns)
     return Normality(estimates, summary, drawn.failed, tuple(drawn.notes()))

@@ -21,17 +21,20 @@ from vamlab.model.model import Model
 from vamlab.policies import Policy
 from vamlab.results import Result
 from vamlab.simulation import Scenario
-from vamlab.studies.description import describe
+from vamlab.studies.description import Study
 
 _SIZES = ("systems", "failures", "until")
 
 
-def reported(layout: Layout, thetas: Floats) -> pd.DataFrame:
-    """The parameters for rows of theta, with eta for a Weibull baseline."""
+def _reported(layout: Layout, thetas: Floats) -> pd.DataFrame:
     table = pd.DataFrame(layout.values(thetas), columns=list(layout.names))
-    if layout.derives_eta:
-        table["eta"] = layout.eta(thetas)
-    return table
+    return table.assign(eta=layout.eta(thetas)) if layout.derives_eta else table
+
+
+def truth_and_errors(scenario: Scenario, packed: Floats) -> tuple[pd.Series, pd.DataFrame]:
+    """The true parameters, with eta for a Weibull baseline, and each row of estimates less them."""
+    true = _reported(scenario.layout, scenario.theta[None]).iloc[0]
+    return true, _reported(scenario.layout, scenario.layout.unpacked(packed)) - true
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,36 +78,28 @@ def _spanning(
         raise ModelError(
             "span= needs a Weibull baseline, failures=, and no until=.", "span_unusable"
         )
-    params = {name: value for name, value in params.items() if name != "alpha"} | {
-        "eta": span / options["failures"]
-    }
-    pilot = (
-        {**options, "systems": 2000}
-        if isinstance(options["covariates"], Mapping | None)
-        else options
-    )
+    params = {name: value for name, value in params.items() if name != "alpha"}
+    params["eta"] = span / options["failures"]
+    has_table = not isinstance(options["covariates"], Mapping | None)  # which names its systems
+    pilot = options if has_table else {**options, "systems": 2000}
     for _ in range(8):
-        params["eta"] *= (
-            span / Scenario(model, params, **pilot).draw(np.random.SeedSequence(0))[0].ends.mean()
-        )
+        events = Scenario(model, params, **pilot).draw(np.random.SeedSequence(0))[0]
+        params["eta"] *= span / events.ends.mean()
     return Scenario(model, params, **options)
 
 
+def _estimates(layout: Layout, drawn: runner.Replicates) -> pd.DataFrame:
+    values = layout.values(layout.unpacked(drawn.values))
+    return pd.DataFrame(values, pd.Index(drawn.numbers, name="replicate"), list(layout.names))
+
+
 def _summarise(scenario: Scenario, drawn: runner.Replicates) -> pd.DataFrame:
-    true = reported(scenario.layout, scenario.theta[None]).iloc[0]
-    errors = reported(scenario.layout, scenario.layout.unpacked(drawn.values)) - true
+    true, errors = truth_and_errors(scenario, drawn.values)
     with np.errstate(all="ignore"):
-        squares = errors**2
-        columns = {
-            "true": true,
-            "mean": errors.mean() + true,
-            "bias": errors.mean(),
-            "std": errors.std(ddof=0),
-        }
-        columns |= {"mse": squares.mean(), "mse_error": squares.std(ddof=0) / len(errors) ** 0.5}
-        table = pd.DataFrame(columns).assign(
-            nmse=squares.mean() / true**2, replicates=len(errors), failed=drawn.failed
-        )
+        bias, squares = errors.mean(), errors**2
+        table = true.to_frame("true").assign(mean=bias + true, bias=bias, std=errors.std(ddof=0))
+        table["mse"], table["mse_error"] = squares.mean(), squares.std(ddof=0) / len(errors) ** 0.5
+        table = table.assign(nmse=table.mse / true**2, replicates=len(errors), failed=drawn.failed)
     return table.rename_axis("parameter").reset_index()
 
 
@@ -142,52 +137,27 @@ def estimation(
                 choices=list(allowed),
             )
     cells = list(itertools.product(*grid.values()))
-    design = {
-        "systems": systems,
-        "failures": failures,
-        "until": until,
-        "start": start,
-        "pm": pm,
-        "covariates": covariates,
-    }
+    sizes = dict(zip(_SIZES, (systems, failures, until)))
     scenarios = []
     for cell in cells:
         chosen = dict(zip(grid, cell))
-        options = design | {name: chosen.pop(name) for name in _SIZES if name in chosen}
-        true = {**params, **chosen}
-        scenarios.append(
-            Scenario(model, true, **options)
-            if span is None
-            else _spanning(model, true, require_positive("span", span), options)
-        )
-    results = runner.run(
-        [Reestimate(scenario) for scenario in scenarios],
-        replicates,
-        label="Estimation study",
-        seed=seed,
-        executor=executor,
-        folder=folder,
-        study=describe({"estimation": scenarios}),
-    )
+        options = {name: chosen.pop(name, size) for name, size in sizes.items()}
+        options |= {"start": start, "pm": pm, "covariates": covariates}
+        if span is None:
+            scenarios.append(Scenario(model, {**params, **chosen}, **options))
+        else:
+            span = require_positive("span", span)
+            scenarios.append(_spanning(model, {**params, **chosen}, span, options))
+    study = Study("Estimation study", seed, executor, folder)
+    results = study.run([Reestimate(it) for it in scenarios], replicates, estimation=scenarios)
 
-    names = scenarios[0].layout.names
-    tables = [
-        pd.DataFrame(
-            it.layout.values(it.layout.unpacked(drawn.values)),
-            pd.Index(drawn.numbers, name="replicate"),
-            list(names),
-        )
-        for it, drawn in zip(scenarios, results)
-    ]
+    tables = [_estimates(it.layout, drawn) for it, drawn in zip(scenarios, results)]
     summaries = [_summarise(*pair) for pair in zip(scenarios, results)]
     estimates, summary = tables[0], summaries[0]
     if grid:
         levels = [name if name in _SIZES else f"true_{name}" for name in grid]
         estimates = pd.concat(tables, keys=cells, names=levels)
-        summary = (
-            pd.concat(summaries, keys=cells, names=list(grid))
-            .reset_index(list(grid))
-            .reset_index(drop=True)
-        )
+        summary = pd.concat(summaries, keys=cells, names=list(grid))
+        summary = summary.reset_index(list(grid)).reset_index(drop=True)
     notes = tuple(dict.fromkeys(note for drawn in results for note in drawn.notes()))
     return Estimation(estimates, summary, tuple(grid), sum(it.failed for it in results), notes)

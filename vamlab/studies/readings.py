@@ -24,8 +24,8 @@ from vamlab.model.layout import Params, layout_of
 from vamlab.model.model import Model
 from vamlab.results import Result
 from vamlab.simulation import Scenario
-from vamlab.studies.description import describe
-from vamlab.studies.quality import reported
+from vamlab.studies.description import Study
+from vamlab.studies.quality import truth_and_errors
 
 INDICATORS = ("nmse", "mean_gap", "ks_mean", "ks_median", "ks_max")
 PERIODS = (0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 0.8, 1, 1.2, 1.5, 1.6, 2, 2.4, 3)
@@ -64,10 +64,8 @@ def _read_every(events: Events, period: float) -> Events:
     table = events.covariate_table
     values = table.at(table.names, system, time)
     changed = (time == 0) | (values != np.roll(values, 1, axis=0)).any(axis=1)
-    return replace(
-        events,
-        covariate_table=Covariates(table.names, system[changed], time[changed], values[changed]),
-    )
+    read = Covariates(table.names, system[changed], time[changed], values[changed])
+    return replace(events, covariate_table=read)
 
 
 @dataclass(frozen=True)
@@ -83,16 +81,8 @@ class _Reread:
             distances = _KS_SCALE * law.distance_from(reference)
             gap = np.abs((law.quantiles - reference.quantiles).mean(axis=1)).mean()
             readings = (events.ends // period).mean()
-            rows.append(
-                [
-                    readings,
-                    gap,
-                    distances.mean(),
-                    np.median(distances),
-                    distances.max(),
-                    *found.layout.packed(found.theta),
-                ]
-            )
+            indicators = gap, distances.mean(), np.median(distances), distances.max()
+            rows.append([readings, *indicators, *found.layout.packed(found.theta)])
         return np.array(rows)
 
 
@@ -112,9 +102,8 @@ class Readings(Result):
     def costs(self, error_cost: float, reading_cost: float = 1.0) -> pd.DataFrame:
         """Return reading_cost x readings + error_cost x indicator, by period and indicator."""
         errors = require_number("error_cost", error_cost, 0) * self.indicators[list(INDICATORS)]
-        return errors.add(
-            require_number("reading_cost", reading_cost, 0) * self.indicators.readings, axis=0
-        )
+        readings = require_number("reading_cost", reading_cost, 0) * self.indicators.readings
+        return errors.add(readings, axis=0)
 
     def best_period(self, error_cost: float, reading_cost: float = 1.0) -> pd.Series:
         """Return the period of lowest cost, by each indicator."""
@@ -155,32 +144,17 @@ def covariate_readings(
     laws = {**dict.fromkeys(model.covariates, RandomWalk()), **(covariates or {})}
     scenario = Scenario(model, params, systems=systems, failures=failures, covariates=laws)
     job = _Reread(scenario, tuple(require_positive("periods", period) for period in periods))
-    study = describe({"covariate_readings": job})
-    (drawn,) = runner.run(
-        [job],
-        replicates,
-        label="Readings study",
-        seed=seed,
-        executor=executor,
-        folder=folder,
-        study=study,
-    )
+    study = Study("Readings study", seed, executor, folder)
+    (drawn,) = study.run([job], replicates, covariate_readings=job)
 
-    true = reported(scenario.layout, scenario.theta[None]).iloc[0]
-    counted = [name for name in true.index if true[name] and (name != "alpha" or "eta" not in true)]
+    by_period = np.split(drawn.values, len(job.periods), axis=1)
     tables, squares = {}, {}
-    for period, rows in zip(
-        job.periods, drawn.values.reshape(len(drawn.values), len(job.periods), -1).swapaxes(0, 1)
-    ):
-        errors = (reported(scenario.layout, scenario.layout.unpacked(rows[:, 5:])) - true) ** 2
+    for period, rows in zip(job.periods, by_period):
+        true, errors = truth_and_errors(scenario, rows[:, 5:])
+        counted = [it for it in true.index if true[it] and (it != "alpha" or "eta" not in true)]
         tables[period] = pd.DataFrame(rows[:, :5], columns=["readings", *INDICATORS[1:]])
-        tables[period].insert(1, "nmse", (errors[counted] / true[counted] ** 2).sum(axis=1))
-        squares[period] = errors.mean()
+        tables[period].insert(1, "nmse", (errors[counted] ** 2 / true[counted] ** 2).sum(axis=1))
+        squares[period] = (errors**2).mean()
     grouped = pd.concat(tables, names=["period"]).groupby("period")
-    return Readings(
-        grouped.mean(),
-        grouped.sem(ddof=0),
-        pd.DataFrame(squares).T.rename_axis("period"),
-        drawn.failed,
-        tuple(drawn.notes()),
-    )
+    mse = pd.DataFrame(squares).T.rename_axis("period")
+    return Readings(grouped.mean(), grouped.sem(ddof=0), mse, drawn.failed, tuple(drawn.notes()))

@@ -21,7 +21,7 @@ from vamlab.model.layout import Params, layout_of
 from vamlab.model.model import Model
 from vamlab.progress import task
 from vamlab.simulation import Scenario
-from vamlab.studies.description import describe
+from vamlab.studies.description import Study
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,8 @@ class _TestOnce:
     replicates: int
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
-        null = NullReplicate(
-            fit(self.tested, self.scenario.draw(child(seed, 0))[0]), self.statistics, self.rivals
-        )
+        found = fit(self.tested, self.scenario.draw(child(seed, 0))[0])
+        null = NullReplicate(found, self.statistics, self.rivals)
         simulated = []
         with task("Testing") as report:
             for number in range(self.replicates):
@@ -84,16 +83,8 @@ def power(
             "level_reversed",
             level=level,
         )
-    require_count("datasets", datasets)
-    (drawn,) = runner.run(
-        [job],
-        datasets,
-        label="Power study",
-        seed=seed,
-        executor=executor,
-        folder=folder,
-        study=describe({"power": job}),
-    )
+    study = Study("Power study", seed, executor, folder)
+    (drawn,) = study.run([job], require_count("datasets", datasets), power=job)
     rejected, count = (drawn.values[:, :-1] <= level + 1e-12).mean(axis=0), len(drawn.values)
     columns = {
         "rejected": rejected,
