@@ -86,7 +86,7 @@ def test_bad_input_shows_its_cause_and_keeps_the_analysis(app, tmp_path):
     app.sees("side", "rival maximum")
 
 
-def test_gamma_moves_the_contours_and_bands_appear(app):
+def test_a_held_gamma_moves_the_contours_and_bands_appear(app):
     app.page.get_by_label("95% bands").check()
     assert len(app.plotted("efficiency", "band", "y0")) == 10
     app.choose("Data", "Fleet")
@@ -94,6 +94,9 @@ def test_gamma_moves_the_contours_and_bands_appear(app):
     app.idle()
     before = np.nanmin(app.plotted("likelihood", "shade_2", "x"))
     app.drag("gamma", 0.85)
+    app.sees("score", "below the maximum")
+    assert np.nanmin(app.plotted("likelihood", "shade_2", "x")) == before
+    app.find(".vamlab-slider-gamma").get_by_label("hold").check()
     app.plotted(
         "likelihood", "shade_2", "x", until=f"Math.min(...v.filter(isFinite)) > {before + 0.02}"
     )

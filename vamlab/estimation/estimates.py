@@ -165,11 +165,13 @@ class Refitter:
     search: Search
     names: Sequence[str]
 
-    def __call__(self, values: Sequence[float], starts: Sequence[Peak] = ()) -> Peak:
+    def __call__(
+        self, values: Sequence[float], starts: Sequence[Peak] = (), or_search: bool = True
+    ) -> Peak:
         """The maximum with `names` at these stored values: near `starts`, or else global."""
         search = self.search
         search.theta = search.engine.layout.moved(search.theta, dict(zip(self.names, values)))
-        peaks = search.peaks_near(starts, _CLOSELY) or search.peaks()
+        peaks = search.peaks_near(starts, _CLOSELY) or (search.peaks() if or_search else [])
         return peaks[0] if peaks else Peak(-math.inf, search.theta)
 
 

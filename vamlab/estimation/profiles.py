@@ -9,11 +9,13 @@ import pandas as pd
 from vamlab.compiled import Floats
 from vamlab.engine.engine import Engine
 from vamlab.errors import ModelError, require_choice
+from vamlab.estimation.estimates import Refitter
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.search import Peak
 from vamlab.progress import task
 
-_ALWAYS_SEARCHED = 150
+_SEARCHED = 150
+Point = tuple[int, ...]
 
 
 def profile(fit: Fit, *, others: str = "fixed", **grids: Any) -> pd.DataFrame:
@@ -35,7 +37,7 @@ def profile(fit: Fit, *, others: str = "fixed", **grids: Any) -> pd.DataFrame:
     }
     stored = {name: np.log(it) if name in layout.scales else it for name, it in axes.items()}
     if require_choice("others", others, ("fixed", "refit")) == "refit":
-        values = refitted_values(fit, stored)
+        values = refitted_peaks(fit.best, stored, _SEARCHED, fit.best.refitter(list(axes)))[0]
     else:
         values = grid_values(fit.engine(), fit.theta, stored)
     labels = [pd.Index(grid, name=name) for name, grid in axes.items()]
@@ -59,47 +61,57 @@ def grid_values(engine: Engine, theta: Floats, axes: Mapping[str, Floats]) -> Fl
     return values.reshape(meshes[0].shape).transpose([order.index(name) for name in axes])
 
 
-def refitted_values(
-    fit: Fit, axes: Mapping[str, Floats], searched: int = _ALWAYS_SEARCHED
-) -> Floats:
-    """The true profile, with a dimension for each entry of `axes`.
+def refitted_peaks(
+    fit: Fit, axes: Mapping[str, Floats], searched: int, refit: Refitter
+) -> tuple[Floats, Floats]:
+    """The true profile, with a dimension for each entry of `axes`, and the theta at each point.
 
     About `searched` points, evenly spread, get a global search. Working outwards from the estimate,
     every point also climbs from the maxima of its neighbours, which carries each peak along.
     """
-    fit, shape = fit.best, tuple(map(len, axes.values()))
-    refit, values = fit.refitter(list(axes)), np.full(shape, -np.inf)
-    centre = [
-        np.abs(it - fit.theta[fit.layout.slots[name]]).argmin()
-        for name, it in axes.items()
-        if len(it)
-    ]
-    stride = int(np.ceil((values.size / max(searched, 1)) ** (1 / len(shape))))
-    points = sorted(np.ndindex(shape), key=lambda it: np.abs(np.subtract(it, centre)).sum())
-    found: dict[tuple[int, ...], Peak] = {}
+    shape = tuple(map(len, axes.values()))
+    values, thetas = np.full(shape, -np.inf), np.tile(fit.theta, (*shape, 1))
+    if not values.size:
+        return values, thetas
     steps = np.vstack([np.eye(len(shape), dtype=int), -np.eye(len(shape), dtype=int)])
+    stride = int(np.ceil((values.size / max(searched, 1)) ** (1 / len(shape))))
+    visited: set[Point] = set()
 
-    def improve(point: tuple[int, ...], starts: list[Peak]) -> bool:
-        peak = refit([grid[at] for grid, at in zip(axes.values(), point)], starts)
+    def nearest(peak: Peak) -> Point:
+        slots = fit.layout.slots
+        return tuple(
+            int(np.abs(it - peak.theta[slots[name]]).argmin()) for name, it in axes.items()
+        )
+
+    def neighbours(point: Point) -> list[Point]:
+        return [it for it in map(tuple, (point + steps).tolist()) if it in visited]
+
+    def improve(point: Point, starts: list[Peak]) -> bool:
+        """Climb from `starts`, or search if there are none."""
+        peak = refit([grid[at] for grid, at in zip(axes.values(), point)], starts, not starts)
         if gained := peak.value > values[point] + 1e-3:
-            found[point], values[point] = peak, peak.value
+            values[point], thetas[point] = peak
         return gained
 
-    def neighbours(point: tuple[int, ...]) -> list[tuple[int, ...]]:
-        return [it for it in map(tuple, (point + steps).tolist()) if it in found]
+    def peak_at(point: Point) -> Peak:
+        return Peak(values[point], thetas[point])
 
+    centre, rivals = nearest(fit.peaks[0]), fit.contenders[1:]
+    points = sorted(np.ndindex(shape), key=lambda it: np.abs(np.subtract(it, centre)).sum())
     with task("Profiling") as report:
         for done, point in enumerate(points):
             report(done / len(points))
-            nearest = max(neighbours(point), key=values.__getitem__, default=None)
-            improve(point, fit.contenders if nearest is None else [found[nearest]])
-            is_searched = searched and not any(
-                (at - mid) % stride for at, mid in zip(point, centre)
-            )
+            source = max(neighbours(point), key=values.__getitem__, default=point)
+            improve(point, [peak_at(source)] if values[source] > -np.inf else [fit.peaks[0]])
+            visited.add(point)
+            starts = [it for it in rivals if nearest(it) == point]
+            gained = bool(starts) and improve(point, starts)
+            is_due = not any((at - mid) % stride for at, mid in zip(point, centre))
+            if searched and is_due:
+                gained |= improve(point, [])
             # A higher peak than the climb found may be higher for the points around it too.
-            spreading = (
-                [point] if is_searched and refit.search.grid.outer and improve(point, []) else []
-            )
+            spreading = [point] if gained else []
             for source in spreading:
-                spreading += [it for it in neighbours(source) if improve(it, [found[source]])]
-    return values
+                report(done / len(points))
+                spreading += [it for it in neighbours(source) if improve(it, [peak_at(source)])]
+    return values, thetas

@@ -63,7 +63,7 @@ class Explorer(parts.Screen):
         )
         self._menus = ModelMenus(status, self._refit)
         self._sliders = Sliders(session, status, self._refit)
-        self._plots = LinkedPlots(session, status, self._sliders.move)
+        self._plots = LinkedPlots(session, status, self._sliders)
         self._importer = Importer(status, self._analyse, self._show_analysis, self._conclude)
         upload = _LogUpload(
             "Upload…",

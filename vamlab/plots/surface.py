@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import contourpy
 import numpy as np
@@ -12,13 +13,20 @@ from vamlab.engine.engine import Engine
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.intervals import wald_intervals
-from vamlab.estimation.notes import DROP_95
-from vamlab.estimation.profiles import grid_values
-from vamlab.model.parameters import ANY, Estimates
+from vamlab.estimation.regions import (
+    CUT_95,
+    FINE,
+    Landscape,
+    evaluated,
+    slice_is_profile,
+    spread,
+    true_profile,
+)
+from vamlab.model.parameters import ANY, Estimates, Range
 from vamlab.plots.spec import BLACK, BLUE, ORANGE, RED, Plot
 
-FINE = 61
-_REGION_95 = -np.log(0.05)  # half the 95% point of chi-square with two degrees of freedom
+PATIENT_SECONDS = 60
+_REGION_95 = CUT_95[2]
 _SHADES = {
     200: "#F1F6FB",
     50: "#E0ECF7",
@@ -37,25 +45,63 @@ class Viewport:
         found = wald_intervals(best, 0.95) if best.free else {}
         self.peak = {name: (it.lower, it.upper) for name, it in found.items()}
         maxima, values = best.maxima, fit.params
-        self.maxima = maxima[maxima.loglik >= best.loglik - 20]
         near, engine, self.ranges = maxima[maxima.loglik >= best.loglik - 4], best.engine(), {}
+        self._near = near
         self.labels = {name: it.label for name, it in best.layout.parameters.items()}
         for name in (name for name in values.index if name not in best.layout.scales):
-            axis, seen = best.axis(name, engine), [*near[name], values[name]]
+            axis = best.axis(name, engine)
+            seen = [
+                *(it for it in near[name][1:] if it <= near[name][0] or it not in axis.limits),
+                near[name][0],
+                values[name],
+            ]
+            if axis.kind.positive and axis.kind.unit == "time":
+                # A life that ran away would leave the slider no step within the log's ages.
+                seen = [it for it in seen if 1e-6 < it / axis.scale < 100] or [
+                    axis.scale / 100,
+                    5 * axis.scale,
+                ]
             bounds = best.constraints.ranges.get(name, ANY)
             estimates = Estimates(
                 min(seen), max(seen), self.peak.get(name), bounds, abs(axis.scale)
             )
-            self.ranges[name] = tuple(map(float, axis.kind.slider(estimates)))
+            low, high = axis.kind.slider(estimates)
+            if axis.kind.positive and axis.kind.closed[0]:  # the model itself ends there
+                low = max(low, min(*seen, axis.at_low))
+            self.ranges[name] = float(low), float(high)
 
-    def grid(self, name: str, size: int) -> Floats:
-        """Points over the range, closer together round a narrow peak and through each maximum."""
-        low, high = self.ranges[name]
-        parts = [np.linspace(low, high, size), self.maxima[name].to_numpy()[:2]]
-        left, right = self.peak.get(name, (low, high))
-        if right - left < (high - low) / 6:
-            parts.append((left + right) / 2 + (right - left) * np.linspace(-1.5, 1.5, size // 3))
-        return np.unique(np.concatenate(parts).clip(low, high))
+    def zone(self, name: str) -> Range:
+        """Where the 95% region is expected."""
+        if name not in self.peak:
+            return self.ranges[name]
+        (left, right), near = self.peak[name], self._near[name]
+        margin = (right - left) / 4
+        return min(left, near.min()) - margin, max(right, near.max()) + margin
+
+    def sliced(
+        self, point: Fit, names: Sequence[str], held: Mapping[str, float], size: int, engine: Engine
+    ) -> Surface:
+        """The surface with the other parameters as at `point`, which takes no refitting."""
+        size *= 1 if names[1:] else 4
+        grids = {
+            it: spread(self.ranges[it], self.zone(it), self._near[it].tolist()[:2], size)
+            for it in names
+        }
+        drop = self.best.loglik - evaluated(point, grids, engine)
+        return Surface(
+            self, Landscape(self.best, grids, drop, slice_is_profile(self.best, names, held))
+        )
+
+    def profiled(
+        self, point: Fit, names: Sequence[str], held: Mapping[str, float], seconds: float
+    ) -> Surface:
+        """The surface with all refitted that is not held; a slice if `seconds` are too few."""
+        ranges, zones = {it: self.ranges[it] for it in names}, {it: self.zone(it) for it in names}
+        if found := true_profile(self.best, held, ranges, zones, seconds):
+            return Surface(self, found)
+        engine = point.engine()
+        size = int(np.clip((0.5e9 * seconds / engine.cost) ** 0.5, 7, FINE))
+        return self.sliced(point, names, held, size, engine)
 
     def default_axes(self) -> list[str]:
         names = list(self.ranges)
@@ -70,33 +116,46 @@ def _joined(paths: Sequence[Floats]) -> dict[str, Floats]:
 
 
 class Surface:
-    """The log-likelihood over one or two parameters, the others staying as at `point`."""
+    """The picture of a landscape. Only a profile that is fine enough gets a 95% line."""
 
-    def __init__(
-        self, view: Viewport, point: Fit, names: Sequence[str], size: int, engine: Engine
-    ) -> None:
-        self.view, self.names, self.size = view, names, size
-        self.grids = [view.grid(name, size if names[1:] else 4 * size) for name in names]
-        values = grid_values(engine, point.theta, dict(zip(names, self.grids)))
-        self.drop = view.best.loglik - values
-        self._outline = self._contours() if names[1:] else self._curve()
+    def __init__(self, view: Viewport, landscape: Landscape) -> None:
+        self.view, self.landscape, self.drop = view, landscape, landscape.drop
+        self.names, self.grids = list(landscape.grids), list(landscape.grids.values())
+        self.has_region, maxima = landscape.has_region, landscape.top.maxima
+        self._maxima = maxima[maxima.loglik >= landscape.top.loglik - 20]
+        self._title = (
+            "Profile log-likelihood"
+            if self.has_region
+            else "Rough profile"
+            if landscape.is_profile
+            else "Quick slice, others not refitted"
+        )
+        self._outline = self._contours() if self.names[1:] else self._curve()
+
+    def outdated(self) -> Surface:
+        """The same shades without the 95% line, to stand in while new ones are computed."""
+        return Surface(self.view, replace(self.landscape, confirmed=False, knots=None))
 
     def _curve(self) -> Plot:
-        top, label = self.view.best.loglik, self.view.labels[self.names[0]]
-        plot = Plot(
-            "How well each value fits", label, "Log-likelihood", y_limits=(top - 12, top + 1)
-        )
+        top, label = self.landscape.top.loglik, self.view.labels[self.names[0]]
+        plot = Plot(self._title, label, "Log-likelihood", y_limits=(top - 12, top + 1))
         plot.add(
             "profile", "line", x=self.grids[0], y=top - self.drop.clip(-50, 50), color=BLUE, width=3
         )
-        plot.add(
-            "region", "hspan", "95% cut-off", y=[top - DROP_95], color=BLACK, line_dash="dashed"
-        )
+        if self.has_region:
+            plot.add(
+                "region",
+                "hspan",
+                "95% cut-off",
+                y=[top - CUT_95[1]],
+                color=BLACK,
+                line_dash="dashed",
+            )
         return plot
 
     def _contours(self) -> Plot:
         across, up = (self.view.labels[name] for name in self.names)
-        plot = Plot("Log-likelihood: darker fits better", across, up)
+        plot = Plot(f"{self._title}: darker fits better", across, up)
         # The square root of the drop is nearly linear, so a coarse grid gives true contours.
         drops = np.where(np.isfinite(self.drop), self.drop, np.inf)
         # With much data the peak is a dot, so the outer shades widen to cover half the grid.
@@ -122,14 +181,15 @@ class Surface:
                 line_color=None,
                 level="image",
             )
-        outline = _joined(tracer.lines(np.sqrt(_REGION_95)))  # type: ignore[arg-type]
-        plot.add("region", "line", "95% region", **outline, color=BLACK, width=2)
+        if self.has_region:
+            outline = _joined(tracer.lines(np.sqrt(_REGION_95)))  # type: ignore[arg-type]
+            plot.add("region", "line", "95% region", **outline, color=BLACK, width=2)
         return plot
 
     def plot(self, point: Fit) -> Plot:
         """The surface with every local maximum and the current point."""
         plot = Plot(**{**vars(self._outline), "layers": dict(self._outline.layers)})
-        maxima, here = self.view.maxima, {**point.params, "loglik": point.loglik}
+        maxima, here = self._maxima, {**point.params, "loglik": point.loglik}
         x, y = [*self.names, "loglik"][:2]
         for axis, name in zip(("x_limits", "y_limits"), self.names):
             low, high = self.view.ranges[name]
@@ -145,9 +205,10 @@ class Surface:
 
 
 def likelihood(fit: Fit, x: str | None = None, y: str | None = None) -> Plot:
-    """Plot the log-likelihood over two parameters, with its local maxima and 95% region.
+    """Plot the profile log-likelihood over two parameters, with its local maxima and 95% region.
 
-    alpha is maximised, and any other parameter stays at the fit's value.
+    Every other parameter that the fit estimated is refitted. If a minute or so of work cannot
+    place the region, it is left out and the title says what is shown.
     """
     view = Viewport(fit)
     asked = [name for name in (x, y) if name]
@@ -155,4 +216,5 @@ def likelihood(fit: Fit, x: str | None = None, y: str | None = None) -> Plot:
         if name not in view.ranges:
             raise ModelError(f"Cannot plot along {name!r}. Choose from: {', '.join(view.ranges)}.")
     names = list(dict.fromkeys([*asked, *view.default_axes()]))[:2]
-    return Surface(view, fit, names, FINE, fit.engine()).plot(fit)
+    held = {it: fit.theta[fit.layout.slots[it]] for it in fit.constraints.fixed if it not in names}
+    return view.profiled(fit, names, held, PATIENT_SECONDS).plot(fit)

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
 
 from vamlab.errors import ModelError
+from vamlab.estimation.regions import COARSE, FINE
 from vamlab.estimation.resampling import bootstrap
 from vamlab.panels.session import Session
 from vamlab.panels.widgets import parts
 from vamlab.panels.widgets.pane import Pane
+from vamlab.panels.widgets.sliders import Sliders
 from vamlab.panels.widgets.status import Status, drawing
 from vamlab.plots.history import Bands, History
 from vamlab.plots.spec import Plot
-from vamlab.plots.surface import FINE, Surface
+from vamlab.plots.surface import PATIENT_SECONDS, Surface
 
-_COARSE = 13
+_SECONDS_FOR_CONTOURS = 2
+_CONTOURS = "Drawing contours"
 _SECONDS_WHILE_DRAGGING = 0.008
 _MOST_LISTED_SYSTEMS = 500
 _BAND_REPLICATES = 399
@@ -44,12 +46,10 @@ def system_choices(session: Session) -> list[str]:
 
 
 class LinkedPlots:
-    """Draws the session's state. `move` is called with the values under a click on the contours."""
+    """Draws the session's state. A click on the contours moves the sliders."""
 
-    def __init__(
-        self, session: Session, status: Status, move: Callable[[dict[str, float]], None]
-    ) -> None:
-        self._session, self._status, self._move = session, status, move
+    def __init__(self, session: Session, status: Status, sliders: Sliders) -> None:
+        self._session, self._status, self._sliders = session, status, sliders
         self.likelihood = Pane("likelihood", status.guarded(self._tapped))
         self.efficiency, self.curve, self.failures = map(Pane, ("efficiency", "curve", "failures"))
         self.panes = self.likelihood, self.efficiency, self.curve, self.failures
@@ -75,8 +75,12 @@ class LinkedPlots:
         self._banded = parts.tick(
             "95% bands", "Bootstrap the uncertainty of the fitted curves and efficiencies"
         )
+        self._finer = parts.button(
+            "Find 95% region", "This model is slow to refit: give the contours a minute or so"
+        )
+        status.on(self._finer, lambda: self._profile(PATIENT_SECONDS))
         self.toolbar = parts.bar(
-            self._x, self._y, self._curve, self._system, self._search, self._banded
+            self._x, self._y, self._finer, self._curve, self._system, self._search, self._banded
         )
         status.on([self._x, self._y, self._curve], self.draw)
         status.on(self._system, lambda: session.change(system=self._system.value))
@@ -87,8 +91,9 @@ class LinkedPlots:
         self._history: Any = None
         self._surface: Surface | None = None
         self._surface_key: Any = None
+        self._profiles: dict[Any, Surface] = {}
         self._bands: Bands | None = None
-        self._point_cost = 0.0
+        self._point_cost, self._placeholder = 0.0, ""
         session.subscribe(self.draw)
 
     @property
@@ -101,12 +106,13 @@ class LinkedPlots:
 
     def _tapped(self, *position: float) -> None:
         ranges = self._session.state.viewport.ranges
-        self._move(
-            {
-                name: min(max(at, ranges[name][0]), ranges[name][1])
-                for name, at in zip(self.axes, position)
-            }
-        )
+        values = {
+            name: min(max(at, ranges[name][0]), ranges[name][1])
+            for name, at in zip(self.axes, position)
+        }
+        if self._surface:
+            values |= self._surface.landscape.others_at(list(values.values()))
+        self._sliders.move(values)
 
     def _find_system(self) -> None:
         if name := self._search.value.strip():
@@ -131,6 +137,7 @@ class LinkedPlots:
         state = self._session.state
         self._best, self._engine = state.best, state.best.engine()
         self._surface = self._surface_key = None
+        self._profiles = {}
         events, ranges = state.best.events, state.viewport.ranges
         options = [(state.viewport.labels[name], name) for name in ranges]
         chosen = self.axes if tuple(options) == self._x.options else state.viewport.default_axes()
@@ -158,50 +165,58 @@ class LinkedPlots:
             except ModelError:
                 pane.show(Plot("The data are impossible with these values"))
 
+    def _held(self) -> dict[str, float]:
+        return {name: it for name, it in self._sliders.held().items() if name not in self.axes}
+
     def _draw_surface(self) -> None:
-        """Recompute the contours if a parameter off their axes moved: roughly now, finely later."""
-        state, names = self._session.state, self.axes
-        others = state.point.theta.copy()
-        others[[state.best.layout.slots[name] for name in (*state.best.layout.scales, *names)]] = 0
-        if (key := (names, others.tobytes())) != self._surface_key:
-            size = min(int((_SECONDS_WHILE_DRAGGING / self._point_cost) ** 0.5), FINE)
-            if self._point_cost * _COARSE**2 < 5 * _SECONDS_WHILE_DRAGGING:
-                began = time.perf_counter()
-                self._surface = Surface(
-                    state.viewport, state.point, names, max(size, _COARSE), self._engine
-                )
-                self._point_cost = (time.perf_counter() - began) / self._surface.size**2
-            elif self._surface and self._surface.names != names:
-                self._surface = None
-            self._surface_key = key
-            self._refine(size < FINE)
-        self.likelihood.show(
-            self._surface.plot(state.point)
-            if self._surface
-            else Plot("Computing the log-likelihood…")
+        """The profile depends on the axes and what is held. A slice stands in until it comes."""
+        state, names, held = self._session.state, self.axes, self._held()
+        if (key := (*names, *held.items())) != self._surface_key:
+            self._status.drop(_CONTOURS)
+            parts.show_if(self._finer, False)
+            self._surface_key, size = key, int((_SECONDS_WHILE_DRAGGING / self._point_cost) ** 0.5)
+            if key in self._profiles:
+                return self._keep(self._profiles[key])
+            if self._point_cost * COARSE**2 < 5 * _SECONDS_WHILE_DRAGGING:
+                began, size = time.perf_counter(), min(max(size, COARSE), FINE)
+                self._surface = state.viewport.sliced(state.point, names, held, size, self._engine)
+                self._point_cost = (time.perf_counter() - began) / size**2
+            elif self._surface:
+                self._surface = self._surface.outdated() if self._surface.names == names else None
+            if not (self._surface and self._surface.has_region and size >= FINE):
+                self._profile(_SECONDS_FOR_CONTOURS)
+        return self.likelihood.show(
+            self._surface.plot(state.point) if self._surface else Plot(self._placeholder)
         )
 
-    def _refine(self, needed: bool) -> None:
-        state, names, label = self._session.state, self.axes, "Drawing contours"
-        if not needed:
-            return self._status.drop(label)
-        size = min(max(int((5 / self._point_cost) ** 0.5), _COARSE), FINE)
+    def _keep(self, surface: Surface) -> None:
+        self._surface = self._profiles[self._surface_key] = surface
+        parts.show_if(self._finer, not surface.has_region)
+        self.likelihood.show(surface.plot(self._session.state.point))
+
+    def _profile(self, seconds: float) -> None:
+        state, names, held = self._session.state, self.axes, self._held()
+        parts.show_if(self._finer, False)
 
         def show(surface: Surface) -> None:
-            self._surface = surface
-            self.likelihood.show(surface.plot(self._session.state.point))
+            self._keep(surface)
+            if seconds == PATIENT_SECONDS and not surface.has_region:
+                parts.show_if(self._finer, False)
+                self._status.say("The 95% region could not be placed. Hold a parameter or two.")
 
         def give_up() -> None:
-            self._surface = self._surface_key = None
-            self.likelihood.show(Plot("Contours not drawn; move a slider to try again"))
+            self._placeholder = "Contours not drawn"
+            parts.show_if(self._finer, True)
+            self._draw_surface()
 
-        return self._status.run(
-            label,
-            lambda: Surface(state.viewport, state.point, names, size, state.point.engine()),
+        self._placeholder = "Computing the log-likelihood…"
+        self._status.run(
+            _CONTOURS,
+            lambda: state.viewport.profiled(state.point, names, held, seconds),
             show,
             otherwise=give_up,
             delay=0.25,
-            quiet=self._point_cost * size**2 < 1,
+            quiet=bool(self._surface and self._surface.has_region),
         )
 
     def _toggle_bands(self) -> None:

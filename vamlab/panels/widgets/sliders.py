@@ -78,6 +78,7 @@ class Sliders(widgets.VBox):
             hold = self._holds[name] = parts.tick(
                 "hold", "Keep this value when fitting the others", name in best.constraints.fixed
             )
+            self._status.on(hold, self._session.change)
             parameter = best.layout.parameters[name]
             slider = parts.Slider(parameter.label, parameter.kind.hint, low, low, high, hold)
             self.sliders[name] = parts.styled(slider, f"slider-{name.partition('_')[0]}")

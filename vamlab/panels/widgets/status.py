@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import ipywidgets as widgets
+from numba.core.compiler_lock import global_compiler_lock
 
+from vamlab.compiled import compilation_watchers
 from vamlab.panels.widgets import text
 from vamlab.progress import Cancelled, watch
 
@@ -21,6 +23,7 @@ TURN = threading.RLock()
 _drawing = threading.local()
 _SECONDS_BETWEEN_REPORTS = 0.2  # each one makes the browser repaint
 _SECONDS_TO_LEARN_PACE = 4
+_COMPILING = "Compiling this kind of model: up to a minute, the first time only."
 
 
 @contextmanager
@@ -67,7 +70,8 @@ class Status(widgets.HBox):
         self._busy = widgets.HBox(
             [self._bar, self._cancel], layout={"display": "none", "flex": "none"}
         )
-        super().__init__([self._message, self._busy])
+        self._notice = widgets.HTML(layout={"flex": "none"}).add_class("vamlab-notice")
+        super().__init__([self._message, self._notice, self._busy])
         self.add_class("vamlab-status")
         self._jobs: dict[str, _Job] = {}
         self._shown: set[_Job] = set()
@@ -83,6 +87,18 @@ class Status(widgets.HBox):
         self._message.value = (
             f'<span class="vamlab-error" role="alert">{text.safe(self.error)}</span>'
         )
+
+    def _announce_compilation(self) -> None:
+        """Runs under Numba's lock, so it must not wait for its turn."""
+
+        def withdraw() -> None:
+            time.sleep(0.5)  # kernels are compiled one after another, and it should not flicker
+            with global_compiler_lock:
+                self._notice.value = ""
+
+        if not self._notice.value:
+            self._notice.value = text.paragraphs([_COMPILING])
+            threading.Thread(target=withdraw, daemon=True).start()
 
     def guarded(self, action: Callable[..., Any]) -> Callable[..., None]:
         """Wrap a handler: it waits its turn, ignores redrawing, and its errors show here."""
@@ -129,6 +145,7 @@ class Status(widgets.HBox):
                 self._bar.description = name + job.time_left(fraction)
 
         def body() -> None:
+            compilation_watchers.append(self._announce_compilation)
             try:
                 time.sleep(delay)
                 listen(name, 0)
@@ -144,6 +161,7 @@ class Status(widgets.HBox):
                         if otherwise:
                             otherwise()
             finally:
+                compilation_watchers.remove(self._announce_compilation)
                 with TURN:
                     self._finish(job)
 
