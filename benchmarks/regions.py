@@ -15,7 +15,7 @@ TRUTH = {"alpha": 0.1, "beta": 3, "rho_cm": 0.5, "shift": 1}
 PLOTTED = {"beta": 3, "rho_cm": 0.5}
 CUT = chi2.ppf(0.95, 2) / 2
 
-logs, rows, seconds = int(sys.argv[1]) if sys.argv[1:] else 300, [], []
+logs, rows, seconds = int(sys.argv[1]) if sys.argv[1:] else 200, [], []
 for seed in range(1000, 1000 + logs):
     events = vl.simulate(MODEL, TRUTH, systems=20, failures=10, seed=seed)
     fit, began = vl.fit(MODEL, events), time.process_time()

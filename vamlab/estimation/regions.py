@@ -217,6 +217,7 @@ def true_profile(
     def laid_out(size: int) -> dict[str, Floats]:
         return {it: spread(ranges[it], zones[it], marks[it], size) for it in names}
 
+    knotted = 0
     for most in _MOST_KNOTS:
         climb, knots = _climb_seconds(refit) * bool(_carried(top, names)), None
         each = 1e-9 * engine.cost + 2e-6
@@ -228,6 +229,9 @@ def true_profile(
         grids, checks = laid_out(size), 0
         if climb:
             count = int(np.clip((0.35 * seconds / climb) ** root, _FEWEST_KNOTS, most))
+            if found and not found.confirmed and count <= knotted:
+                break  # what is left of the budget would only make it rougher
+            knotted = count
             checks = max(int(0.3 * seconds / (climb + 5 * each + 5e-4)), _FEWEST_CHECKS)
             scan = climb * (4 + math.prod(map(len, refit.search.grid.nodes)) / 2)
             searched = min(int(0.1 * seconds / scan), 2 * most)
