@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,8 +14,25 @@ from vamlab.compiled import Floats
 from vamlab.degradation.inspections import MOST_STATES
 from vamlab.errors import ModelError, listing, require_choice, require_count, require_number
 
-LINKS = {"logit": (special.expit, special.logit), "probit": (special.ndtr, special.ndtri)}
+
+class Link(NamedTuple):
+    """Turns a linear predictor into a chance, which beyond `limit` is 0 or 1 for all purposes."""
+
+    chance: Callable[[Floats], Floats]
+    inverse: Callable[[Floats], Floats]
+    limit: float
+
+
+LINKS = {
+    "logit": Link(special.expit, special.logit, 20.0),
+    "probit": Link(special.ndtr, special.ndtri, 6.0),
+}
 CUMULATIVE = "cum_"
+
+
+def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
+    """One name or several, each once."""
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,22 +57,16 @@ class Chain:
                 "covariates= maps each transition to names, as in {0: ['z2']}.",
                 "covariates_not_by_transition",
             )
-        tidied = {}
+        tidied, transitions = {}, [str(it) for it in range(self.states - 1)]
         for key, names in (self.covariates or {}).items():
-            transition = int(
-                require_choice("transition", str(key), map(str, range(self.states - 1)))
-            )
+            transition = int(require_choice("transition", str(key), transitions))
             if names:
-                tidied[transition] = tuple(
-                    dict.fromkeys([names] if isinstance(names, str) else names)
-                )
+                tidied[transition] = distinct_names(names)
         object.__setattr__(self, "covariates", MappingProxyType(dict(sorted(tidied.items()))))
 
     @property
     def slopes(self) -> list[tuple[int, str]]:
-        return [
-            (transition, name) for transition, names in self.covariates.items() for name in names
-        ]
+        return [(i, name) for i, names in self.covariates.items() for name in names]
 
     @property
     def covariate_names(self) -> tuple[str, ...]:
@@ -69,10 +80,8 @@ class Chain:
 
     def _cells(self, names: Sequence[str]) -> tuple[list[int], list[int]]:
         """Where the parameters stand in a matrix with a row per transition, intercepts first."""
-        cells = [(i, 0) for i in range(self.states - 1)] + [
-            (i, 1 + names.index(it)) for i, it in self.slopes
-        ]
-        return [row for row, _ in cells], [column for _, column in cells]
+        rows = [*range(self.states - 1), *(i for i, _ in self.slopes)]
+        return rows, [0] * (self.states - 1) + [1 + names.index(name) for _, name in self.slopes]
 
     def coefficients(self, params: Mapping[str, float]) -> Floats:
         given = dict(params)
@@ -83,16 +92,14 @@ class Chain:
                 expected=self.parameters,
             )
         matrix = np.zeros((self.states - 1, 1 + len(self.covariate_names)))
-        matrix[self._cells(self.covariate_names)] = [
-            require_number(name, given[name]) for name in self.parameters
-        ]
+        values = [require_number(name, given[name]) for name in self.parameters]
+        matrix[self._cells(self.covariate_names)] = values
         return matrix
 
     def _chances(self, coefficients: Floats, covariates: Floats) -> Floats:
         """The chance of each transition, for covariates along the last axis."""
-        return LINKS[self.link][0](coefficients[:, 0] + covariates @ coefficients[:, 1:].T).clip(
-            1e-12, 1
-        )
+        linear = coefficients[:, 0] + covariates @ coefficients[:, 1:].T
+        return LINKS[self.link].chance(linear).clip(1e-12, 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Chain, (self.states, dict(self.covariates), self.link, self.nonnegative)

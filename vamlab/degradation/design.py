@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import minimize
 
 from vamlab.compiled import Floats, Ints
 from vamlab.data.covariates import Covariates
-from vamlab.data.reading.assemble import refuse
 from vamlab.degradation import passes
 from vamlab.degradation.chain import CUMULATIVE, LINKS, Chain
-from vamlab.degradation.inspections import STILL_WORKING, Inspections
+from vamlab.degradation.inspections import Inspections
 from vamlab.errors import ModelError
 
-# Beyond this a probability is 0 or 1 for all purposes.
-LINEAR_LIMITS = {"logit": 20.0, "probit": 6.0}
+_SEARCH = {"method": "L-BFGS-B", "options": {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 1000}}
 
 
 def source_of(name: str, known: Sequence[str]) -> tuple[str, bool]:
@@ -43,24 +41,21 @@ def step_values(table: Covariates, names: Sequence[str], system: Ints, step: Int
 
 
 class Design:
-    """Evaluates chains on some data. It works with standardised covariates, for the optimiser."""
+    """Evaluates chains on some data. It works with standardised covariates, for the optimiser.
 
-    def __init__(self, data: Inspections, like: Chain, names: Sequence[str]) -> None:
+    `names` are the covariates that chains may use; by default, those of `like`.
+    """
+
+    def __init__(self, data: Inspections, like: Chain, names: Sequence[str] | None = None) -> None:
         if not isinstance(data, Inspections) or not isinstance(like, Chain):
             raise ModelError(
                 "Expected a Chain and Inspections: see Chain and read_inspections.", "wrong_class"
             )
         (before, was), failed = data._previous, like.states - 1
         more = "Give the Chain more states, or correct the row."
-        refuse(
-            data.state > failed,
-            data._lines,
-            f"The state is beyond the failed state, {failed},",
-            more,
-        )
-        refuse(
-            was == failed, data._lines, f"A row follows its unit's failure (state {failed})", more
-        )
+        data._refuse(data.state > failed, f"The state is beyond the failed state, {failed},", more)
+        data._refuse(was == failed, f"A row follows its unit's failure (state {failed})", more)
+        names = like.covariate_names if names is None else names
         self.like, self.names, self.units = like, tuple(names), data._system
 
         sizes = data._time - before
@@ -72,26 +67,17 @@ class Design:
         opens[starts[sizes > 0]] = True
         runs = np.flatnonzero(opens)
         self.lengths = np.diff(runs, append=len(step))
-        self.intervals = np.column_stack(
-            [was, data.state, runs.searchsorted(starts), runs.searchsorted(starts + sizes)]
-        )
+        first, stop = runs.searchsorted([starts, starts + sizes])
+        self.intervals = np.column_stack([was, data.state, first, stop])
         self.longest, self.steps = int(sizes.max()), len(step)
 
-        self.centre: Floats
-        self.centre, spread = (
-            (values.mean(0), values.std(0)) if self.steps else np.zeros((2, len(names)))
-        )
+        sample = values if self.steps else np.zeros((1, len(names)))
+        self.centre, spread = sample.mean(0), sample.std(0)
         self.constant = spread <= 1e-12 * np.abs(self.centre)
         self.scale = np.where(self.constant, 1.0, spread)
-        self.matrix = np.column_stack(
-            [np.ones(len(runs)), (values[runs] - self.centre) / self.scale]
-        )
+        self.matrix = np.ones((len(runs), 1 + len(names)))
+        self.matrix[:, 1:] = (values[runs] - self.centre) / self.scale
         self.passed = np.array([((was <= i) & (data.state > i)).sum() for i in range(failed)])
-        self.inspected = np.count_nonzero(data.state != STILL_WORKING)
-
-    def standardised(self, coefficients: Floats) -> Floats:
-        slopes = coefficients[:, 1:]
-        return np.column_stack([coefficients[:, 0] + slopes @ self.centre, slopes * self.scale])
 
     def original(self, standardised: Floats) -> Floats:
         slopes = standardised[:, 1:] / self.scale
@@ -114,17 +100,24 @@ class Design:
         )
         return value, gradient
 
+    def loglik(self, params: Mapping[str, float]) -> float:
+        """The log-likelihood of the chain `like`, under these parameters."""
+        coefficients = self.like.coefficients(params)
+        intercepts, slopes = coefficients[:, 0], coefficients[:, 1:]
+        standardised = np.column_stack([intercepts + slopes @ self.centre, slopes * self.scale])
+        return self.evaluate(standardised)[0]
+
     def first_guess(self) -> Floats:
         start = np.zeros((self.like.states - 1, 1 + len(self.names)))
         chances = (self.passed + 0.5) * len(start) / (self.steps + len(start))
-        start[:, 0] = LINKS[self.like.link][1](chances.clip(1e-8, 0.5))
+        start[:, 0] = LINKS[self.like.link].inverse(chances.clip(1e-8, 0.5))
         return start
 
     def maximise(
         self, chain: Chain, start: Floats, unit_counts: Floats | None = None
     ) -> tuple[float, Floats]:
         """Climb from `start` over the chain's own parameters; the other slopes stay at 0."""
-        cells, limit = chain._cells(self.names), LINEAR_LIMITS[chain.link]
+        cells, limit = chain._cells(self.names), LINKS[chain.link].limit
         matrix = np.zeros(start.shape)
         # Dividing by rough standard errors makes the curvature about 1 in every direction.
         stretch = np.sqrt(self.passed[cells[0]] + 1.0) * (20 / limit)
@@ -140,14 +133,7 @@ class Design:
                 box[index] = 0
             elif column and chain.nonnegative:
                 box[index, 0] = 0
-        options = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 1000}
-        found = minimize(
-            descent,
-            start[cells] * stretch,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=box * stretch[:, None],
-            options=options,
-        )
+        first, bounds = start[cells] * stretch, box * stretch[:, None]
+        found = minimize(descent, first, jac=True, bounds=bounds, **_SEARCH)
         matrix[cells] = found.x / stretch
         return -float(found.fun), matrix

@@ -52,7 +52,7 @@ class ChainFit(Result):
         """What to know before trusting the estimates, in sentences."""
         design, notes = self.design, []
         for i, row in enumerate(self._standardised):
-            chances = LINKS[self.chain.link][0](design.matrix @ row)
+            chances = LINKS[self.chain.link].chance(design.matrix @ row)
             if not design.passed[i]:
                 fact = (
                     f"No unit was seen to pass from state {i} to {i + 1}, so that chance cannot be "
@@ -113,13 +113,12 @@ def fit_plain(design: Design) -> tuple[float, Floats]:
 
 def loglik(chain: Chain, data: Inspections, params: Mapping[str, float]) -> float:
     """Return the log-likelihood of the inspections under the given parameters."""
-    design = Design(data, chain, getattr(chain, "covariate_names", ()))
-    return design.evaluate(design.standardised(chain.coefficients(params)))[0]
+    return Design(data, chain).loglik(params)
 
 
 def fit(chain: Chain, data: Inspections) -> ChainFit:
     """Fit by maximum likelihood, starting from the fit without covariates."""
-    design = Design(data, chain, getattr(chain, "covariate_names", ()))
+    design = Design(data, chain)
     value, found = fit_plain(design)
     if chain.covariates:
         value, found = design.maximise(chain, found)
@@ -138,9 +137,8 @@ def _wald_errors(found: ChainFit) -> Floats:
         jacobian.append(found._values(nudge) / 1e-5)
     information, to_original = np.array(columns), np.array(jacobian).T
     known = np.diag(information) > 1e-4
-    inside = known & np.array(
-        [column == 0 or found._standardised[row, column] != 0 for row, column in cells]
-    )
+    is_zero_slope = [column > 0 and found._standardised[row, column] == 0 for row, column in cells]
+    inside = known & ~np.array(is_zero_slope)
     errors = np.full(len(cells), np.inf)
     for index in np.flatnonzero(known):
         used = inside | (np.arange(len(cells)) == index)
@@ -161,9 +159,8 @@ class _Refit:
         return found._values(found.design.maximise(found.chain, found._standardised, counts)[1])
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
-        counts = np.bincount(
-            np.random.default_rng(seed).integers(self.size, size=self.size), minlength=self.size
-        )
+        drawn = np.random.default_rng(seed).integers(self.size, size=self.size)
+        counts = np.bincount(drawn, minlength=self.size)
         data = self.found.data
         if data.state[counts[data._system] > 0].max() < data.state.max():
             raise DataError(
@@ -207,9 +204,8 @@ def confint(
             ["method"],
         )
     if method == "bootstrap":
-        (drawn,) = runner.run(
-            [_Refit(fit)], replicates, label="Bootstrap", seed=seed, executor=executor
-        )
+        job = _Refit(fit)
+        (drawn,) = runner.run([job], replicates, label="Bootstrap", seed=seed, executor=executor)
         ends = percentiles(drawn.values, level)
         notes = f"{drawn.failed} replicates failed" * bool(drawn.failed)
     else:

@@ -50,9 +50,11 @@ class Inspections:
     def _previous(self) -> tuple[Ints, Ints]:
         """The time and state before each row: those of the last inspection, or of a new unit."""
         follows = np.diff(self._system, prepend=-1) == 0
-        return np.where(follows, np.roll(self._time, 1), 0), np.where(
-            follows, np.roll(self.state, 1), 0
-        )
+        time, state = np.where(follows, np.roll([self._time, self.state], 1, axis=1), 0)
+        return time, state
+
+    def _refuse(self, bad: Any, cause: str, remedy: str) -> None:
+        refuse(bad, self._lines, cause, remedy)
 
     @property
     def _last(self) -> Ints:
@@ -86,19 +88,14 @@ def _read_states(table: Table) -> Ints:
 
 def _check_histories(data: Inspections) -> None:
     (before, was), time, state = data._previous, data._time, data.state
-
-    def check(bad: Any, cause: str, remedy: str) -> None:
-        refuse(bad, data._lines, cause, remedy)
-
-    check(
-        was == STILL_WORKING, "A row comes after its unit's END", "Move the END, or remove the row."
-    )
-    check(
+    cause = "A row comes after its unit's END"
+    data._refuse(was == STILL_WORKING, cause, "Move the END, or remove the row.")
+    data._refuse(
         (state < was) & (state != STILL_WORKING),
         "The state improves",
         "Units only degrade: give a replacement a new system name, with times counted from it.",
     )
-    check(
+    data._refuse(
         state - was > time - before,
         "The state jumps further than the time allows",
         "States are numbered from 0, which is new, and a unit moves one state per step at most: "
@@ -147,12 +144,8 @@ def read_inspections(
         state = _read_states(table)
         time = table.reject_bad_times(table.times(dated=False), dated=False)
     cause = "The time is not a whole number of steps"
-    refuse(
-        (time < 0) | (time % 1 != 0) | (time > 1e15),
-        table.lines,
-        cause,
-        "Count whole steps since commissioning.",
-    )
+    bad = (time < 0) | (time % 1 != 0) | (time > 1e15)
+    refuse(bad, table.lines, cause, "Count whole steps since commissioning.")
     system, systems = encode(names)
     table.remark_on_case("systems", systems)
     found = spare_covariates(table, system, len(systems))

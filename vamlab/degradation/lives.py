@@ -113,11 +113,11 @@ def life_along(chain: Chain, params: Mapping[str, float], paths: Paths, steps: i
     """`life`, for paths already prepared."""
     coefficients = chain.coefficients(params)
     least = 0 if steps is None else require_count("steps", steps)
-    found, means, medians = _until_failed(
-        np.eye(chain.states)[0],
-        lambda count: chain._chances(coefficients, paths.matrix(count)),
-        least,
-    )
+
+    def chances(count: int) -> Floats:
+        return chain._chances(coefficients, paths.matrix(count))
+
+    found, means, medians = _until_failed(np.eye(chain.states)[0], chances, least)
     found = found[: 1 + (steps or found[:, -1].searchsorted(0.999))]
     times = pd.RangeIndex(len(found), name="time")
     states = pd.RangeIndex(chain.states, name="state")
@@ -140,21 +140,17 @@ def remaining_life(
     """
     require_instance(fit, ChainFit, "get one from vamlab.degradation.fit")
     chain, data, rows = fit.chain, fit.data, {}
-    coefficients, paths = (
-        chain.coefficients(fit.params),
-        Paths(chain.covariate_names, data, scenario),
-    )
+    coefficients = chain.coefficients(fit.params)
+    paths = Paths(chain.covariate_names, data, scenario)
     least, (before, was) = 0 if within is None else require_count("within", within), data._previous
 
     def chances(unit: int, now: int, first: int, count: int) -> Floats:
         def history(name: str) -> Floats:
-            return data.covariate_table.of_systems(np.array([unit])).at(
-                [name], np.zeros(now + 1), np.arange(now + 1.0)
-            )[:, 0]
+            own = data.covariate_table.of_systems(np.array([unit]))
+            return own.at([name], np.zeros(now + 1), np.arange(now + 1.0))[:, 0]
 
-        return chain._chances(
-            coefficients, paths.matrix(max(first + count, now + 1), history)[first : first + count]
-        )
+        values = paths.matrix(max(first + count, now + 1), history)
+        return chain._chances(coefficients, values[first : first + count])
 
     with task("Remaining lives") as report:
         for unit, last in enumerate(data._last.tolist()):
@@ -163,14 +159,12 @@ def remaining_life(
             seen_at, seen = (before[last], was[last]) if state == STILL_WORKING else (now, state)
             if seen == chain.states - 1:
                 continue
-            start = _evolve(np.eye(chain.states)[seen], chances(unit, now, seen_at, now - seen_at))[
-                -1
-            ]
+            since_seen = chances(unit, now, seen_at, now - seen_at)
+            start = _evolve(np.eye(chain.states)[seen], since_seen)[-1]
             start[-1] = 0
             start = start / start.sum() if start.any() else np.eye(chain.states)[-2]
             found, means, medians = _until_failed(start, partial(chances, unit, now, now), least)
             rows[data.systems[unit]] = now, seen, means[-1], medians[-1], found[least, -1]
-    table = pd.DataFrame.from_dict(
-        rows, "index", columns=["time", "state", "mean", "median", "probability"]
-    )
+    columns = ["time", "state", "mean", "median", "probability"]
+    table = pd.DataFrame.from_dict(rows, "index", columns=columns)
     return table.rename_axis("system").iloc[:, : 5 if within else 4]

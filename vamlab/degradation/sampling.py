@@ -51,29 +51,24 @@ def simulate(
     coefficients, failed = chain.coefficients(params), chain.states - 1
     names = numbered(require_count("systems", systems))
     every, until = _per_unit("every", every, systems), _per_unit("until", until, systems)
-    replace_at = (
-        max(failed - 1, 1) if replace_at is None else require_count("replace_at", replace_at)
-    )
-    require_number("replace_at", replace_at, 1, failed)
+    replace_at = max(failed - 1, 1) if replace_at is None else replace_at
+    require_number("replace_at", require_count("replace_at", replace_at), 1, failed)
     if (steps := int(until.max())) * systems * chain.states > _MOST_CELLS:
         raise ModelError(
             "That is too many steps in all. Simulate fewer units, or longer steps.",
             "too_many_steps",
         )
     table = Covariates() if covariates is None else read_covariates(covariates, names)[0]
-    units, time = np.arange(systems), np.arange(1, steps + 1)
-    values = step_values(
-        table, chain.covariate_names, np.repeat(units, steps), np.tile(time - 1, systems)
-    )
+    unit, step = np.indices((systems, steps)).reshape(2, -1)
+    values, time = step_values(table, chain.covariate_names, unit, step), np.arange(1, steps + 1)
     chances = chain._chances(coefficients, values).reshape(systems, steps, failed)
 
     random = np.random.default_rng(sequence(seed))
     reached = np.zeros(systems)
     state = np.zeros((systems, steps), np.int64)
     for transition in range(failed):
-        moves = (random.random((systems, steps)) < chances[..., transition]) & (
-            time > reached[:, None]
-        )
+        moves = random.random((systems, steps)) < chances[..., transition]
+        moves &= time > reached[:, None]
         reached = np.where(moves.any(axis=1), moves.argmax(axis=1) + 1, np.inf)
         state += time >= reached[:, None]
     seen = (time % every[:, None] == 0) | (state == failed)

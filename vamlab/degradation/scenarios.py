@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,21 +32,18 @@ def _smoothed_mean(data: Inspections, name: str) -> Path:
     rising = bool(changes.any() and (changes >= 0).all())
     steps = np.unique(np.linspace(0, max(np.quantile(ends, 0.95), 1), _SMOOTHED_POINTS).round())
     units = np.arange(len(ends))[:: len(ends) // 2000 + 1]
-    values = table.at([name], np.repeat(units, len(steps)), np.tile(steps, len(units))).reshape(
-        len(units), -1
-    )
+    values = table.at([name], np.repeat(units, len(steps)), np.tile(steps, len(units)))
+    values = values.reshape(len(units), -1)
     serving = (ends[units, None] >= steps) | (ends[units] == ends[units].max())[:, None]
     if not changes.any():
         return Path(lambda step: np.full(len(step), values.mean()))
     if rising:  # averaging the increments keeps the mean from jumping when a unit leaves
-        mean = values[:, 0].mean() + np.append(
-            0, np.average(np.diff(values), 0, serving[:, 1:]).cumsum()
-        )
+        increments = np.average(np.diff(values), 0, serving[:, 1:])
+        mean = values[:, 0].mean() + np.append(0, increments.cumsum())
     else:
         mean = np.average(values, 0, serving)
-    smooth = np.polynomial.Polynomial.fit(steps, mean, min(3, len(steps) - 1))(steps).clip(
-        mean.min(), mean.max()
-    )
+    cubic = np.polynomial.Polynomial.fit(steps, mean, min(3, len(steps) - 1))
+    smooth = cubic(steps).clip(mean.min(), mean.max())
     if not rising:
         return Path(lambda step: np.interp(step, steps, smooth, right=mean.mean()))
     smooth, slope = np.maximum.accumulate(smooth), (mean[-1] - mean[0]) / steps[-1]
@@ -56,17 +54,13 @@ def _smoothed_mean(data: Inspections, name: str) -> Path:
 
 def _given(name: str, given: Any) -> Path:
     def at(step: Ints) -> Floats:
-        try:
-            listed = None if callable(given) else np.ravel(np.asarray(given, float))
-            values = (
-                np.broadcast_to(given(step), step.shape)
-                if listed is None
-                else listed[step.clip(0, len(listed) - 1)]
-            )
+        with suppress(TypeError, ValueError, IndexError):
+            if callable(given):
+                values = np.broadcast_to(given(step), step.shape)
+            else:
+                values = np.asarray(given, float).take(step, mode="clip")
             if np.isfinite(values).all():
                 return np.array(values, float)
-        except (TypeError, ValueError, IndexError):
-            pass
         raise ModelError(
             f"The scenario for {name!r} must be a number, a value per step, or a function of "
             "an array of steps.",
@@ -82,12 +76,11 @@ class Paths:
 
     def __init__(self, names: Sequence[str], data: Inspections | None, scenario: Scenario) -> None:
         given = dict(scenario) if scenario is not None else {}
-        known = [*given, *(data.covariates if data else ())]
+        observed = data.covariates if data else ()
+        known = [*given, *observed]
         self.sources = [source_of(name, known) for name in names]
         needed = dict.fromkeys(source for source, _ in self.sources)
-        if strangers := [
-            it for it in given if it not in needed and not (data and it in data.covariates)
-        ]:
+        if strangers := [it for it in given if it not in (*needed, *observed)]:
             raise ModelError(
                 f"The scenario names covariates that the chain lacks: {listing(strangers)}.",
                 "unknown_covariate",
@@ -100,12 +93,8 @@ class Paths:
                 names=list(missing),
             )
         self.given = given.keys()
-        self.paths = {
-            name: _smoothed_mean(data, name)
-            if data and name not in given
-            else _given(name, given[name])
-            for name in needed
-        }
+        self.paths = {name: _smoothed_mean(data, name) for name in needed - self.given if data}
+        self.paths |= {name: _given(name, path) for name, path in given.items()}
 
     def matrix(self, steps: int, history: Callable[[str], Floats] | None = None) -> Floats:
         """A row per step. `history` gives a unit's own first values, from which the paths go on."""
@@ -125,6 +114,5 @@ class Paths:
 
 def mean_paths(data: Inspections, steps: int) -> pd.DataFrame:
     """Return the smoothed mean path of each covariate, which `life` uses by default."""
-    return pd.DataFrame(
-        Paths(data.covariates, data, None).matrix(steps), columns=list(data.covariates)
-    ).rename_axis("time")
+    paths = Paths(data.covariates, data, None).matrix(steps)
+    return pd.DataFrame(paths, columns=list(data.covariates)).rename_axis("time")

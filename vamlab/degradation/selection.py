@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
-from vamlab.degradation.chain import Chain
+from vamlab.degradation.chain import Chain, distinct_names
 from vamlab.degradation.design import Design
 from vamlab.degradation.estimation import aic_of, count_parameters, fit_plain
 from vamlab.degradation.inspections import Inspections
@@ -28,10 +29,10 @@ def _with(design: Design, slopes: Iterable[Slope]) -> Chain:
     return replace(design.like, covariates=covariates)
 
 
-def _row(chain: Chain, value: float, found: Floats) -> dict[str, Any]:
+def _row(chain: Chain, value: float, found: Floats, **more: Any) -> dict[str, Any]:
     size = count_parameters(found)
     scores = {"parameters": size, "loglik": value, "aic": aic_of(value, found)}
-    return {"chain": chain, **scores, "zero_slopes": len(chain.parameters) - size}
+    return {"chain": chain, **scores, "zero_slopes": len(chain.parameters) - size, **more}
 
 
 def _exhaustive(design: Design) -> Iterator[dict[str, Any]]:
@@ -67,30 +68,23 @@ def _forward(design: Design) -> Iterator[dict[str, Any]]:
     """Offer one more covariate to every transition, and keep it where its slope is not 0."""
     value, found = fit_plain(design)
     kept: list[Slope] = []
-    best: dict[str, Any] = _row(_with(design, kept), value, found) | {"step": 0, "added": ""}
+    best = _row(_with(design, kept), value, found, step=0, added="")
     yield best
     with task("Forward selection") as report:
         for step in range(1, len(design.names) + 1):
             report(step / (len(design.names) + 1))
-            trials: list[tuple[dict[str, Any], list[Slope], Floats]] = []
-            for name in (
-                name for name in design.names if name not in best["chain"].covariate_names
-            ):
-                offered = kept + [
-                    (transition, name) for transition in range(design.like.states - 1)
-                ]
+            trials = []
+            for name in [it for it in design.names if it not in best["chain"].covariate_names]:
+                offered = kept + [(i, name) for i in range(design.like.states - 1)]
                 value, trial = design.maximise(_with(design, offered), found)
                 used = [(i, it) for i, it in offered if trial[i, 1 + design.names.index(it)]]
                 if any(it == name for _, it in used):
-                    row = _row(_with(design, used), value, trial) | {"step": step, "added": name}
+                    row = _row(_with(design, used), value, trial, step=step, added=name)
                     trials.append((row, used, trial))
-            yield from (row for row, _, _ in trials)
-            if (
-                not trials
-                or (winner := min(trials, key=lambda it: it[0]["aic"]))[0]["aic"] > best["aic"]
-            ):
+                    yield row
+            if not any(row["aic"] <= best["aic"] for row, _, _ in trials):
                 return
-            best, kept, found = winner
+            best, kept, found = min(trials, key=lambda it: it[0]["aic"])
 
 
 def select(
@@ -111,16 +105,9 @@ def select(
     search = {"exhaustive": _exhaustive, "forward": _forward}
     method = require_choice("method", method, search)
     require_instance(data, Inspections, "get them from read_inspections")
-    like = Chain(
-        max(int(data.state.max()) + 1, 2) if states is None else states, {}, link, nonnegative
-    )
-    given = data.covariates if covariates is None else covariates
-    names = [given] if isinstance(given, str) else given
-    table = pd.DataFrame(search[method](Design(data, like, tuple(dict.fromkeys(names)))))
-    order = (
-        table.assign(aic=table.aic.round(4))
-        .sort_values(["aic", "zero_slopes"], kind="stable")
-        .index
-    )
-    table = table.loc[order].reset_index(drop=True)
+    states = max(int(data.state.max()) + 1, 2) if states is None else states
+    names = distinct_names(data.covariates if covariates is None else covariates)
+    table = pd.DataFrame(search[method](Design(data, Chain(states, {}, link, nonnegative), names)))
+    order = np.lexsort((table.zero_slopes, table.aic.round(4)))
+    table = table.iloc[order].reset_index(drop=True)
     return table.assign(delta=(table.aic - table.aic[0]).clip(lower=0))

@@ -51,9 +51,8 @@ class BrownProschan:
     def age_cdf(self, age: Any) -> Floats:
         """P(effective age <= age). It jumps to p at 0."""
         cumulative = self._cumulative(age)
-        older = (
-            (1 - self.p) * np.exp(-self.p * cumulative) * self._unfinished(self.n or 0, cumulative)
-        )
+        unfinished = self._unfinished(self.n or 0, cumulative)
+        older = (1 - self.p) * np.exp(-self.p * cumulative) * unfinished
         return np.where(np.asarray(age) < 0, 0, 1 - older)
 
     def _mean_age_at_failure(self, failure: int | None) -> float:
@@ -71,9 +70,8 @@ class BrownProschan:
     @property
     def mean_gap(self) -> float:
         """The mean time between failures."""
-        return self._mean_age_at_failure(self.n) - (1 - self.p) * self._mean_age_at_failure(
-            self.n and self.n - 1
-        )
+        previous = self._mean_age_at_failure(self.n and self.n - 1)
+        return self._mean_age_at_failure(self.n) - (1 - self.p) * previous
 
     @cached_property
     def _starting_ages(self) -> tuple[Floats, Floats]:
@@ -90,12 +88,8 @@ class BrownProschan:
         u, weights = (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
         density = p * (1 - p) * np.exp(-p * u) * self._unfinished(repairs, u)
         if self.n:
-            density += np.exp(
-                special.xlog1py(repairs + 1, -p)
-                + special.xlogy(repairs - 1, u)
-                - u
-                - special.gammaln(repairs)
-            )
+            log_gamma_density = special.xlogy(repairs - 1, u) - u - special.gammaln(repairs)
+            density += np.exp(special.xlog1py(repairs + 1, -p) + log_gamma_density)
         return np.append(0, (u / self.alpha) ** (1 / self.beta)), np.append(p, weights * density)
 
     def _log_weights(self, time: Any) -> tuple[Floats, Floats]:
