@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from vamlab import degradation
-from vamlab.degradation.design import LINEAR_LIMITS
+from vamlab.degradation.chain import LINKS
 from vamlab.degradation.estimation import ChainFit
-from vamlab.degradation.inspections import Inspections
+from vamlab.degradation.inspections import MOST_STATES, Inspections
 from vamlab.degradation.lives import Life, life_along
 from vamlab.degradation.scenarios import Paths
 from vamlab.errors import DataError, ModelError
@@ -54,14 +55,34 @@ def _studied(
     title: str, data: Inspections, ranking: pd.DataFrame, chain: degradation.Chain
 ) -> _Study:
     found, paths = degradation.fit(chain, data), Paths(chain.covariate_names, data, None)
-    return _Study(
-        title,
-        ranking,
-        found,
-        degradation.confint(found),
-        paths,
-        life_along(chain, found.params, paths, None),
+    intervals, life = degradation.confint(found), life_along(chain, found.params, paths, None)
+    return _Study(title, ranking, found, intervals, paths, life)
+
+
+def _ranking_html(study: _Study) -> str:
+    headers = {"parameters": "Params", "loglik": "Log-lik.", "aic": "AIC", "delta": "ΔAIC"}
+    table = study.distinct[list(headers)].rename(columns=headers)
+    table.insert(0, "Covariates", study.distinct.chain.map(str))
+    searched = (
+        f"{len(study.ranking):,} sub-models "
+        f"tried{' by forward selection' * ('step' in study.ranking)}; 0→1 is the move from "
+        f"state 0 to 1. {text.ABOUT_AIC}"
     )
+    styles = dict.fromkeys(["Log-lik.", "AIC", "ΔAIC"], ",.2f")
+    return text.paragraphs([searched], "vamlab-muted") + text.table(table, styles, _MOST_LISTED)
+
+
+def _sliders_for(found: ChainFit) -> Iterator[tuple[str, parts.Slider]]:
+    chain = found.chain
+    labels = [f"Pace from state {i} to {i + 1}" for i in range(chain.states - 1)]
+    labels += [f"Effect of {name} on {i}→{i + 1}" for i, name in chain.slopes]
+    for label, (name, value) in zip(labels, found.params.items()):
+        low, reach = 0, 1.5 * abs(value) or 1
+        if name.startswith("intercept"):
+            reach = LINKS[chain.link].limit / 8
+            low = np.floor(value - reach)
+        hint = f"{name}, on the scale of the link: higher means a quicker transition"
+        yield name, parts.Slider(label, hint, value, low, value + reach)
 
 
 class Wear(parts.Screen):
@@ -76,73 +97,50 @@ class Wear(parts.Screen):
         self._box = widgets.VBox()
         self._score = parts.styled(widgets.HTML(), "score", "fill")
         self._notes = widgets.HTML()
+        hint = "Counting new and failed: the highest is the failure"
         self._states = parts.field(
-            widgets.BoundedIntText,
-            "States",
-            "Counting new and failed: the highest is the failure",
-            "62px",
-            min=2,
-            max=50,
+            widgets.BoundedIntText, "States", hint, parts.NARROW, min=2, max=MOST_STATES
         )
-        self._link = parts.menu(
-            "Link", "How covariates turn into a probability", ["logit", "probit"], "62px"
-        )
-        self._chain = parts.menu(
-            "Model", "The covariates on each transition, from the ranking", label_width="62px"
-        )
+        self._link = parts.narrow_menu("Link", "How covariates turn into a probability", [*LINKS])
+        hint = "The covariates on each transition, from the ranking"
+        self._chain = parts.narrow_menu("Model", hint)
         upload = parts.Upload(
             "Inspections…", "A table of system, time and state", self.status, self._read_log
         )
-        stresses = parts.Upload(
-            "Covariates…",
-            "Then a table of system, time and a column per covariate",
-            self.status,
-            self._read_covariates,
-        )
+        hint = "Then a table of system, time and a column per covariate"
+        stresses = parts.Upload("Covariates…", hint, self.status, self._read_covariates)
         seals = parts.button("Example", "The bundled simulated seals")
         methods = [("every sub-model", "exhaustive"), ("forward selection", "forward")]
-        self._method = parts.menu(
-            "Search", "How to choose the covariates of each transition", methods, "62px"
-        )
+        hint = "How to choose the covariates of each transition"
+        self._method = parts.narrow_menu("Search", hint, methods)
         reset = parts.button("Fit", "Move the sliders back to the estimates", primary=True)
-        self.status.on(seals, lambda: self._search("Seals", degradation.simulated_seals))
+        self.status.on(seals, self._use_example)
         self.status.on([self._states, self._link, self._method], self._search_again)
         self.status.on(self._chain, self._choose_chain)
         self.status.on(reset, lambda: self._show(self._loaded()))
         files = [
             exports.table_button("ranking", self.status, lambda: self._loaded().ranking),
-            exports.table_button(
-                "remaining lives",
-                self.status,
-                lambda: degradation.remaining_life(self._loaded().fit).reset_index(),
-            ),
+            exports.table_button("remaining lives", self.status, self._remaining_lives),
         ]
         self._panes = [Pane("states"), Pane("survival")]
-        self._ranking = parts.sheet()
-        self._estimates = parts.sheet()
+        self._ranking, self._estimates = parts.sheet(), parts.sheet()
         self._estimates.layout.max_width = "42%"
-        side = [
-            parts.heading("Upload or use the example"),
-            parts.bar(upload, stresses, seals),
-            self._states,
-            self._link,
-            self._method,
-            self._chain,
-            self._box,
-        ]
-        side += [
-            widgets.HBox([reset, self._score], layout={"align_items": "center"}),
-            self._notes,
-            *files,
-        ]
-        plots = parts.row(*self._panes)
-        plots.layout.min_height = "55%"
+        score = widgets.HBox([reset, self._score], layout={"align_items": "center"})
+        side = [parts.heading("Upload or use the example"), parts.bar(upload, stresses, seals)]
+        side += [self._states, self._link, self._method, self._chain, self._box, score, self._notes]
+        tables = parts.row(self._ranking, self._estimates)
         self._conclude("Fitting the sub-models…")
-        self._arrange(side, parts.column(plots, parts.row(self._ranking, self._estimates)))
-        self._search(
-            "Seals" if data is None else "Your data",
-            degradation.simulated_seals if data is None else lambda: data,
-        )
+        self._arrange([*side, *files], parts.plots_above(self._panes, tables, "55%"))
+        if data is None:
+            self._use_example()
+        else:
+            self._search("Your data", lambda: data)
+
+    def _use_example(self) -> None:
+        self._search("Seals", degradation.simulated_seals)
+
+    def _remaining_lives(self) -> pd.DataFrame:
+        return degradation.remaining_life(self._loaded().fit).reset_index()
 
     def _loaded(self) -> _Study:
         if self._study is None:
@@ -182,79 +180,31 @@ class Wear(parts.Screen):
         self.status.run("Searching", work, self._show, otherwise=self._draw_menus)
 
     def _choose_chain(self) -> None:
-        study, chain = self._study, self._chain.value
-        self.status.run(
-            "Searching",
-            lambda: _studied(study.title, study.fit.data, study.ranking, chain),
-            self._show,
-            otherwise=self._draw_menus,
-        )
+        study = self._study
+        work = partial(_studied, study.title, study.fit.data, study.ranking, self._chain.value)
+        self.status.run("Searching", work, self._show, otherwise=self._draw_menus)
 
     def _draw_menus(self) -> None:
         if self._study is None:
             self._conclude(_EMPTY)
         else:
             chain, distinct = self._study.fit.chain, self._study.distinct
+            listed = [(str(it), it) for it in distinct.chain[:_MOST_LISTED]]
             with drawing():
                 self._states.value, self._link.value = chain.states, chain.link
                 self._method.value = "forward" if "step" in distinct else "exhaustive"
-                parts.set_options(
-                    self._chain, [(str(it), it) for it in distinct.chain[:_MOST_LISTED]], chain
-                )
+                parts.set_options(self._chain, listed, chain)
 
     def _show(self, study: _Study) -> None:
-        self._study, found, chain = study, study.fit, study.fit.chain
+        self._study, found, data = study, study.fit, study.fit.data
         self._draw_menus()
-        report = found.data.report.lines()[1:] if found.data.report else []
-        self.status.say(
-            " ".join(
-                [
-                    f"{study.title}: {found.data.headline()}; state {chain.states - 1} "
-                    "is the failure.",
-                    found.data.description,
-                    *report,
-                ]
-            )
-        )
-        labels = [f"Pace from state {i} to {i + 1}" for i in range(chain.states - 1)] + [
-            f"Effect of {name} on {i}→{i + 1}" for i, name in chain.slopes
-        ]
-        self._sliders = {}
-        for label, (name, value) in zip(labels, found.params.items()):
-            reach = (
-                LINEAR_LIMITS[chain.link] / 8
-                if name.startswith("intercept")
-                else 1.5 * abs(value) or 1
-            )
-            low = np.floor(value - reach) if name.startswith("intercept") else 0
-            self._sliders[name] = parts.Slider(
-                label,
-                f"{name}, on the scale of the link: higher means a quicker transition",
-                value,
-                low,
-                value + reach,
-            )
-            self.status.on(self._sliders[name].control, self._slid)
-            parts.styled(self._sliders[name], f"slider-{name.partition('_')[0]}")
+        about = f"{study.title}: {data.headline()}; state {found.chain.states - 1} is the failure."
+        report = data.report.lines()[1:] if data.report else []
+        self.status.say(" ".join([about, data.description, *report]))
+        self._sliders = {name: self._wire(name, it, self._slid) for name, it in _sliders_for(found)}
         parts.replace_children(self._box, list(self._sliders.values()))
         self._notes.value = text.paragraphs(found.notes, "vamlab-note")
-
-        distinct = study.distinct
-        ranking = {
-            "Covariates": distinct.chain.map(str),
-            "Params": distinct.parameters,
-            "Log-lik.": distinct.loglik,
-            "AIC": distinct.aic,
-            "ΔAIC": distinct.delta,
-        }
-        searched = (
-            f"{len(study.ranking):,} sub-models "
-            f"tried{' by forward selection' * ('step' in study.ranking)}; 0→1 is the move from "
-            f"state 0 to 1. {text.ABOUT_AIC}"
-        )
-        self._ranking.value = text.paragraphs([searched], "vamlab-muted") + text.table(
-            pd.DataFrame(ranking), dict.fromkeys(["Log-lik.", "AIC", "ΔAIC"], ",.2f"), _MOST_LISTED
-        )
+        self._ranking.value = _ranking_html(study)
         estimates = {
             "Parameter": found.params.index,
             "Estimate": found.params,
@@ -265,25 +215,19 @@ class Wear(parts.Screen):
         self._draw(found.params)
 
     def _slid(self) -> None:
-        estimates = self._study.fit.params
-        self._draw(
-            pd.Series(
-                {
-                    name: estimates[name] if it.shows(estimates[name]) else it.value
-                    for name, it in self._sliders.items()
-                }
-            )
-        )
+        params = self._study.fit.params
+        for name, slider in self._sliders.items():
+            if not slider.shows(params[name]):
+                params[name] = slider.value
+        self._draw(params)
 
     def _draw(self, params: pd.Series) -> None:
         study, chain, design = self._study, self._study.fit.chain, self._study.fit.design
-        life = life_along(
-            chain, params, study.paths, max(int(study.life.survival.gt(0.02).sum()), 10)
-        )
+        steps = max(int(study.life.survival.gt(0.02).sum()), 10)
+        life = life_along(chain, params, study.paths, steps)
         self._panes[0].show(laws.state_probabilities(life))
         self._panes[1].show(laws.survival(life, reference=study.life))
-        value = design.evaluate(design.standardised(chain.coefficients(params)))[0]
-        self._score.value = text.score(value, study.fit.loglik)
+        self._score.value = text.score(design.loglik(params), study.fit.loglik)
         acting = [
             f"{name} speeds up the move from state {i} to {i + 1}"
             for i, name in study.ranking.chain[0].slopes
@@ -297,7 +241,4 @@ class Wear(parts.Screen):
         lasts += ", if covariates follow their mean path" if chain.covariates else ""
         if not design.passed.all():
             lasts = "Some transition was never seen, so a unit's life cannot be estimated"
-        self._conclude(
-            f"{lasts}.",
-            best * bool(study.fit.data.covariates),
-        )
+        self._conclude(f"{lasts}.", best * bool(study.fit.data.covariates))

@@ -81,14 +81,12 @@ def report(state: State, plots: Sequence[Plot]) -> bytes:
     best = state.best
     items = json.dumps([json_item(plot.figure()) for plot in plots]).replace("<", "\\u003c")
     script = bokeh_script().decode().replace("</script", "<\\/script")
-    shown = (
-        []
-        if state.point.loglik == best.loglik
-        else [
+    shown = []
+    if state.point.loglik != best.loglik:
+        shown.append(
             "The plots and efficiencies are for the values on screen, with log-likelihood "
             f"{state.point.loglik:.3f}."
-        ]
-    )
+        )
     maintenances = efficiency_table(state).fillna({"kind": ""})
     treated = ["Each system is treated as new at the start of its record."] * state.as_new
     return f"""<!doctype html>

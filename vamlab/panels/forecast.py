@@ -48,29 +48,16 @@ class ForecastScreen(FitScreen):
         self._schedule = widgets.VBox()
         self._system = parts.menu("For", "The whole fleet, or one system", label_width="150px")
         self._uncertain = parts.tick(
-            _ALLOW,
-            "Also vary the parameters, by bootstrap; slower, and the interval is wider",
+            _ALLOW, "Also vary the parameters, by bootstrap; slower, and the interval is wider"
         )
         self._table, self._panes = parts.sheet(), [Pane("forecast"), Pane("next")]
         download = exports.table_button("forecast", self.status, self._systems)
         self.status.on([self._horizon, self._system, self._uncertain], self._compute)
         self._notes = widgets.HTML()
         self._unit = parts.styled(widgets.HTML(), "muted")
-        results = parts.column(parts.row(*self._panes), self._table)
-        results.children[0].layout.min_height = "58%"
-        self._arrange(
-            [
-                parts.heading("Look ahead"),
-                self._horizon,
-                self._schedule,
-                self._system,
-                self._unit,
-                self._uncertain,
-                download,
-                self._notes,
-            ],
-            results,
-        )
+        side = [parts.heading("Look ahead"), self._horizon, self._schedule, self._system]
+        side += [self._unit, self._uncertain, download, self._notes]
+        self._arrange(side, parts.plots_above(self._panes, self._table))
 
     def _systems(self) -> pd.DataFrame | None:
         return None if self._result is None else self._result.systems.reset_index()
@@ -78,22 +65,17 @@ class ForecastScreen(FitScreen):
     def _start(self, new_data: bool) -> None:
         self._clear()
         self._notes.value = fit_notes(self._fit)
-        events, pm = self._fit.events, self._fit.model.pm
-        kinds: list[str | None] = (
-            list(pm)
-            if isinstance(pm, Mapping)
-            else [None] * bool(pm and not self._fit.model.pm_risk)
-        )
+        events, model = self._fit.events, self._fit.model
+        kinds: list[str | None] = [None] if model.pm and not model.pm_risk else []
+        if isinstance(model.pm, Mapping):
+            kinds = list(model.pm)
         if new_data:
             self._horizon.put(text.rounded(events.ends.mean() / 5, 1))
-            options = [
-                ("all systems", ""),
-                *((name, name) for name in system_choices(self._session)),
-            ]
-            parts.set_options(self._system, options, "")
+            systems = [(name, name) for name in system_choices(self._session)]
+            parts.set_options(self._system, [("all systems", ""), *systems], "")
             parts.show_if(self._system, len(events.systems) > 1)
             self._unit.value = text.safe(unit_sentence(events))
-        inspected = self._fit.model.inspections
+        inspected = model.inspections
         if new_data or (kinds, inspected) != self._scheduled:
             self._scheduled = kinds, inspected
             names = {kind: kind or ("Inspection" if inspected else "PM") for kind in kinds}
@@ -117,12 +99,7 @@ class ForecastScreen(FitScreen):
             pane.show(Plot(""))
 
     def _compute(self) -> None:
-        options = {
-            "system": self._system.value or None,
-            "uncertainty": self._uncertain.value,
-            "seed": 1,
-        }
-        best = self._fit
+        best, system, uncertain = self._fit, self._system.value or None, self._uncertain.value
 
         def work() -> Forecast:
             horizon = require_positive("The horizon", self._horizon.read())
@@ -131,14 +108,14 @@ class ForecastScreen(FitScreen):
                 for kind, box in self._periods.items()
                 if (period := require_number("The period", box.read(), 0))
             ]
-            return forecast(best, horizon, pm=pm or None, **options)
+            return forecast(
+                best, horizon, pm=pm or None, system=system, uncertainty=uncertain, seed=1
+            )
 
         self._result = None
         self.status.say()
         self._conclude("Simulating the future…")
-        self.status.run(
-            "Forecasting", work, partial(self._show, options["uncertainty"]), otherwise=self._clear
-        )
+        self.status.run("Forecasting", work, partial(self._show, uncertain), otherwise=self._clear)
 
     def _worded(self, note: str) -> str:
         if isinstance(note, Message) and "uncertainty" in note.options:

@@ -22,7 +22,7 @@ from vamlab.panels.widgets.status import drawing
 from vamlab.planning import imperfect
 from vamlab.planning.comparisons import policy_table
 from vamlab.planning.results import PeriodicPlan
-from vamlab.planning.setting import make_setting
+from vamlab.planning.setting import Setting, make_setting
 from vamlab.plots import advice
 from vamlab.plots.labels import time_unit, unit_sentence
 from vamlab.plots.spec import Plot
@@ -30,9 +30,12 @@ from vamlab.plots.spec import Plot
 _PRECISION = 0.004
 _CYCLES = 10_000
 _REPLICATES = 100
+_SPREAD = "How far could the advice move?"
 _INVITATION = "Press “How sure is this advice?” to find out."
 _NO_PLAN = "No plan. Change a setting to start one."
-_JOBS = ("Planning", "Comparing policies", "Replanning")
+_NO_PM = "The model has no PM, so a PM is taken to be a replacement."
+_NEEDS_LIFE = "With this effect the system keeps ageing, so the plan needs a service life."
+_PLANNING, _COMPARING, _REPLANNING = "Planning", "Comparing policies", "Replanning"
 
 
 def fit_notes(fit: Fit) -> str:
@@ -74,27 +77,17 @@ class Planner(FitScreen):
         self._due = parts.styled(parts.sheet(), "due")
         self._panes = [Pane("cost"), Pane("periods")]
         self._due.layout.max_width = "36%"
-        self.status.on([self._pm_cost, self._cm_cost, self._current, self._life], self._compute)
+        boxes = [self._pm_cost, self._cm_cost, self._current, self._life]
+        self.status.on(boxes, self._compute)
         self.status.on(self._kind, partial(self._start, new_data=False))
         self.status.on(again, self._replan)
         files = [
             exports.table_button(name, self.status, partial(self._tables.get, name))
             for name in ("policies", "due dates")
         ]
-        side = [
-            parts.heading("Costs and practice"),
-            self._kind,
-            self._pm_cost,
-            self._cm_cost,
-            self._current,
-            self._life,
-        ]
-        plots = parts.row(*self._panes)
-        plots.layout.min_height = "58%"
-        self._arrange(
-            [*side, self._about, again, self._spread, *files, self._notes],
-            parts.column(plots, parts.row(self._policies, self._due)),
-        )
+        side = [parts.heading("Costs and practice"), self._kind, *boxes, self._about]
+        side += [again, self._spread, *files, self._notes]
+        self._arrange(side, parts.plots_above(self._panes, parts.row(self._policies, self._due)))
 
     def _start(self, new_data: bool) -> None:
         fit, pm = self._fit, self._fit.model.pm
@@ -104,22 +97,15 @@ class Planner(FitScreen):
             parts.set_options(self._kind, kinds, kind)
             parts.show_if(self._kind, kinds)
             self._turn_to(kind, new_data)
-            unsettled = imperfect.needs_life(make_setting(fit, None, 1, 1, None, 0, kind))
+            unsettled = imperfect.needs_life(_setting(fit, kind))
             if new_data or self._life.value in ("", self._suggested_life):
                 self._life.put(text.rounded(fit.events.ends.max(), 2) if unsettled else 0)
                 self._suggested_life = self._life.value
-        about = [
-            unit_sentence(fit.events),
-            "A PM has its fitted effect."
-            if pm
-            else "The model has no PM, so a PM is taken to be a replacement.",
-        ]
-        about += [
-            "With this effect the system keeps ageing, so the plan needs a service life."
-        ] * unsettled
-        about += ["The plan replaces PM by condition with PM by the calendar."] * bool(
-            fit.layout.timing
-        )
+        about = [unit_sentence(fit.events), "A PM has its fitted effect." if pm else _NO_PM]
+        if unsettled:
+            about.append(_NEEDS_LIFE)
+        if fit.layout.timing:
+            about.append("The plan replaces PM by condition with PM by the calendar.")
         self._notes.value = fit_notes(fit)
         self._about.value = text.safe(" ".join(about))
         self._compute()
@@ -135,21 +121,17 @@ class Planner(FitScreen):
 
     def _options(self) -> dict[str, Any]:
         life = require_number("The service life", self._life.read(), 0) or None
-        return {
-            "pm_cost": self._pm_cost.read(),
-            "cm_cost": self._cm_cost.read(),
-            "kind": self._kind.value,
-            "life": life,
-        }
+        costs = {"pm_cost": self._pm_cost.read(), "cm_cost": self._cm_cost.read()}
+        return {**costs, "kind": self._kind.value, "life": life}
 
     def _compute(self) -> None:
-        self.status.drop(*_JOBS)
+        self.status.drop(_PLANNING, _COMPARING, _REPLANNING)
         self.status.say()
         self._plan = None
         self._tables.clear()
         self._policies.value = self._due.value = self._spread.value = ""
         self._panes[0].show(Plot(""))
-        self._panes[1].show(advice.message("How far could the advice move?", _INVITATION))
+        self._panes[1].show(advice.message(_SPREAD, _INVITATION))
         self._conclude(_NO_PLAN)
         require_number("The current period", self._current.read(), 0)
         fit, options = self._fit, self._options()
@@ -161,7 +143,7 @@ class Planner(FitScreen):
 
         self._conclude("Looking for the best period…")
         self.status.run(
-            _JOBS[0], work, self._show_plan, otherwise=partial(self._conclude, _NO_PLAN)
+            _PLANNING, work, self._show_plan, otherwise=partial(self._conclude, _NO_PLAN)
         )
 
     def _advice(self, plan: PeriodicPlan) -> str:
@@ -181,46 +163,20 @@ class Planner(FitScreen):
         due = planning.next_pm(fit, plan).sort_values("wait", kind="stable")
         self._tables["due dates"] = due.reset_index()
         self._due.value = text.table(_due_dates(due)) if plan.maintain else ""
-        setting = make_setting(
-            fit, None, options["pm_cost"], options["cm_cost"], None, 0, options["kind"]
-        )
-        self.status.run(
-            _JOBS[1],
-            partial(
-                policy_table, setting, plan, self._current.read() or None, options["life"], _CYCLES
-            ),
-            self._show_policies,
-        )
+        setting = _setting(fit, options["kind"], options["pm_cost"], options["cm_cost"])
+        period = self._current.read() or None
+        work = partial(policy_table, setting, plan, period, options["life"], _CYCLES)
+        self.status.run(_COMPARING, work, partial(self._show_policies, plan))
 
-    def _show_policies(self, table: pd.DataFrame) -> None:
-        plan = self._plan
-        assert plan is not None
+    def _show_policies(self, plan: PeriodicPlan, table: pd.DataFrame) -> None:
         current = "current period, no other PM" if plan.left_out else "current period"
-        table = table.rename(index={"current period": current})
+        fit, table = self._fit, table.rename(index={"current period": current})
         self._tables["policies"] = table.reset_index()
-        level = [
-            f"{'at intensity' if 'threshold' in name else 'every'} {text.figure(it)}"
-            if np.isfinite(it)
-            else ""
-            for name, it in table.level.items()
-        ]
-        simulated = table.standard_error.where(table.standard_error > 1e-12 * table.cost_rate, 0)
-        errors = simulated.map(lambda it: text.figure(it, ".1g") if it else "–")
-        columns = {
-            "Policy": table.index,
-            "PM": level,
-            "Cost rate": table.cost_rate,
-            "± simulation": errors,
-            "Saving": table.saving,
-        }
-        self._policies.value = text.table(pd.DataFrame(columns), {"Saving": ".1%"})
+        self._policies.value = text.table(_policy_rows(table), {"Saving": ".1%"})
         if current in table.index:
             now, saving = table.loc[current], max(table.saving.iloc[1], 0)
-            self._panes[0].show(
-                advice.cost_curve(
-                    plan, current=(now.level, now.cost_rate), unit=time_unit(self._fit.events)
-                )
-            )
+            mark, unit = (now.level, now.cost_rate), time_unit(fit.events)
+            self._panes[0].show(advice.cost_curve(plan, current=mark, unit=unit))
             against = ""
             if plan.left_out:
                 against = "It may cost more than today's mix of PMs: try mixes under Forecast."
@@ -231,17 +187,15 @@ class Planner(FitScreen):
                 against = f"Against the current period, that would save {share}."
             self._conclude(self._advice(plan), against, *(it.fact for it in plan.caveats))
         # Unasked only when it is quick: small refits, and plans that need no simulation.
-        fit = self._fit
         small = fit.events.n_failures < 100 and not (fit.layout.timing or fit.layout.on_intensity)
         if small and fit.model.cm == "ABAO" and not plan.standard_error:
             self._replan()
 
     def _replan(self) -> None:
-        if (plan := self._plan) is None:
-            return
-
-        work = partial(planning.uncertainty, self._fit, replicates=_REPLICATES, **self._options())
-        self.status.run(_JOBS[2], work, partial(self._show_spread, plan))
+        if plan := self._plan:
+            options = self._options()
+            work = partial(planning.uncertainty, self._fit, replicates=_REPLICATES, **options)
+            self.status.run(_REPLANNING, work, partial(self._show_spread, plan))
 
     def _show_spread(self, plan: PeriodicPlan, table: pd.DataFrame) -> None:
         periods, lines = table.period[np.isfinite(table.period)], []
@@ -258,26 +212,42 @@ class Planner(FitScreen):
         lines += map(text.for_the_screen, table.attrs["notes"])
         self._spread.value = text.paragraphs(lines, "vamlab-note")
         if periods.empty:
-            return self._panes[1].show(advice.message("How far could the advice move?", lines[0]))
-        return self._panes[1].show(
-            advice.histogram(
-                periods,
-                mark=plan.period if plan.maintain else periods.median(),
-                label=f"Best period ({time_unit(self._fit.events)})",
-                title="How far could the advice move?",
-                legend="At the estimates" if plan.maintain else "Median",
-            )
-        )
+            return self._panes[1].show(advice.message(_SPREAD, lines[0]))
+        mark = plan.period if plan.maintain else periods.median()
+        legend = "At the estimates" if plan.maintain else "Median"
+        label = f"Best period ({time_unit(self._fit.events)})"
+        plot = advice.histogram(periods, mark=mark, label=label, title=_SPREAD, legend=legend)
+        return self._panes[1].show(plot)
+
+
+def _setting(fit: Fit, kind: str | None, pm_cost: float = 1, cm_cost: float = 1) -> Setting:
+    return make_setting(fit, None, pm_cost, cm_cost, covariates=None, seed=0, kind=kind)
 
 
 def _strongest(fit: Fit, kinds: list[str]) -> str | None:
     """The kind of PM that does most, and so can best stand alone."""
 
     def strength(kind: str) -> float:
-        setting = make_setting(fit, None, 1, 1, None, 0, kind)
+        setting = _setting(fit, kind)
         return 1.0 if setting.pm_action is None else setting.strength(setting.pm_action)
 
     return max(kinds, key=strength, default=None)
+
+
+def _policy_rows(table: pd.DataFrame) -> pd.DataFrame:
+    def when(name: str, level: float) -> str:
+        words = "at intensity" if "threshold" in name else "every"
+        return f"{words} {text.figure(level)}" if np.isfinite(level) else ""
+
+    simulated = table.standard_error.where(table.standard_error > 1e-12 * table.cost_rate, 0)
+    columns = {
+        "Policy": table.index,
+        "PM": [when(*it) for it in table.level.items()],
+        "Cost rate": table.cost_rate,
+        "± simulation": simulated.map(lambda it: text.figure(it, ".1g") if it else "–"),
+        "Saving": table.saving,
+    }
+    return pd.DataFrame(columns)
 
 
 def _due_dates(due: pd.DataFrame) -> pd.DataFrame:

@@ -14,29 +14,20 @@ class RepairLaws(parts.Screen):
 
     def __init__(self) -> None:
         super().__init__()
-        self._beta = parts.styled(
-            parts.Slider(SHAPE.label, SHAPE.hint, 3, 0.5, 5, step=0.01), "slider-beta"
-        )
-        self._p = parts.styled(
-            parts.Slider("Repair renewal chance p", P.hint, 0.3, 0.01, 1, step=0.01), "slider-p"
-        )
+        beta = parts.Slider(SHAPE.label, SHAPE.hint, 3, 0.5, 5, step=0.01)
+        p = parts.Slider("Repair renewal chance p", P.hint, 0.3, 0.01, 1, step=0.01)
+        self._beta, self._p = self._wire("beta", beta, self._draw), self._wire("p", p, self._draw)
         ranks = [("in the long run", 0), *((f"number {n}", n) for n in (1, 2, 3, 5, 10, 30))]
-        self._rank = parts.menu(
-            "Failure",
-            "The time leading to this failure, and the age after its repair",
-            ranks,
-            "62px",
-        )
+        hint = "The time leading to this failure, and the age after its repair"
+        self._rank = parts.narrow_menu("Failure", hint, ranks)
         self._panes = [Pane(plot.__name__) for plot in _PLOTS]
-        self.status.on([self._beta.control, self._p.control, self._rank], self._draw)
+        self.status.on(self._rank, self._draw)
         self.status.say(
             "Brown and Proschan's model: each repair makes the system new with probability p, "
             "and otherwise changes nothing. No data are used here; α is 1."
         )
-        self._arrange(
-            [self._beta, self._p, self._rank],
-            parts.column(parts.row(*self._panes[:2]), parts.row(*self._panes[2:])),
-        )
+        plots = parts.column(parts.row(*self._panes[:2]), parts.row(*self._panes[2:]))
+        self._arrange([self._beta, self._p, self._rank], plots)
         self._draw()
 
     def _draw(self) -> None:

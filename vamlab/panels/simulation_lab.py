@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import ipywidgets as widgets
 import numpy as np
@@ -36,6 +36,7 @@ _PARAMETERS = (
     | layout_of(Model("ARAinf", "ARAinf", covariates="x")).parameters
 )
 _NO_PM = "none"
+_REPEAT = "Simulating and fitting"
 _PM_PERIOD = 1.0
 _SECONDS_BETWEEN_DRAWINGS = 0.15
 
@@ -50,41 +51,23 @@ class Lab(parts.Screen):
         def effects(*names: str) -> list[tuple[str, str]]:
             return [option for option in effect_options() if option[1] in names]
 
-        self._cm = parts.menu(
-            "Repair",
-            "What a repair truly does",
-            effects("ABAO", "ARAinf", "ARA1"),
-            "62px",
-            value="ARAinf",
-        )
-        self._pm = parts.menu(
-            "PM",
-            "What a PM, done once per unit of time, truly does",
-            [("No PM", _NO_PM), *effects("BP", "ARAinf")],
-            "62px",
-        )
+        repairs = effects("ABAO", "ARAinf", "ARA1")
+        self._cm = parts.narrow_menu("Repair", "What a repair truly does", repairs, value="ARAinf")
+        pms = [("No PM", _NO_PM), *effects("BP", "ARAinf")]
+        self._pm = parts.narrow_menu("PM", "What a PM, done once per unit of time, truly does", pms)
         self._covariate = parts.tick(
             "A covariate x, between 0 and 1", "Each system draws its own value of x", True
         )
         self._systems = parts.menu(
-            "Systems", "The number of systems in each log", [1, 2, 5, 10, 20, 50], "112px", value=5
+            "Systems", "The number of systems in each log", [1, 2, 5, 10, 20, 50], value=5
         )
-        self._failures = parts.menu(
-            "Failures each",
-            "Each system is followed until this many failures",
-            [5, 10, 20, 50],
-            "112px",
-            value=10,
-        )
+        hint = "Each system is followed until this many failures"
+        self._failures = parts.menu("Failures each", hint, [5, 10, 20, 50], value=10)
         self._sliders = {}
         for name, numbers in _RANGES.items():
-            self._sliders[name] = parts.Slider(
-                "True " + _lowered(_PARAMETERS[name].label),
-                _PARAMETERS[name].kind.hint,
-                *numbers,
-                step=0.01,
-            )
-            parts.styled(self._sliders[name], f"slider-{name.partition('_')[0]}")
+            label, hint = "True " + _lowered(_PARAMETERS[name].label), _PARAMETERS[name].kind.hint
+            slider = parts.Slider(label, hint, *numbers, step=0.01)
+            self._sliders[name] = self._wire(name, slider, self._change_truth)
         draw = parts.button("Draw another", "Simulate a new log from the same truth")
         estimate = parts.button("Fit it", "Estimate the parameters from this log alone")
         repeat = parts.button(
@@ -92,10 +75,8 @@ class Lab(parts.Screen):
             "Simulate and fit many logs, and watch the estimates gather",
             primary=True,
         )
-        settings = [self._cm, self._pm, self._covariate, self._systems, self._failures]
-        self.status.on(
-            [*settings, *(it.control for it in self._sliders.values())], self._change_truth
-        )
+        model, size = [self._cm, self._pm, self._covariate], [self._systems, self._failures]
+        self.status.on([*model, *size], self._change_truth)
         self.status.on(draw, self._draw_another)
         self.status.on(estimate, self._fit)
         self.status.on(repeat, self._repeat)
@@ -103,30 +84,20 @@ class Lab(parts.Screen):
         self._panes = [Pane(name) for name in ("lab-age", "lab-intensity", "lab-effects")]
         self._histograms = {name: Pane(f"lab-{name}") for name in _RANGES}
         self._estimates = widgets.HTML()
-        side = [
-            parts.heading("The truth"),
-            *settings[:3],
-            *self._sliders.values(),
-            parts.heading("The log"),
-            *settings[3:],
-        ]
-        self._arrange(
-            [*side, parts.bar(draw, estimate), repeat, self._estimates],
-            parts.column(parts.row(*self._panes), parts.row(*self._histograms.values())),
-        )
+        side = [parts.heading("The truth"), *model, *self._sliders.values()]
+        side += [parts.heading("The log"), *size, parts.bar(draw, estimate), repeat]
+        plots = parts.column(parts.row(*self._panes), parts.row(*self._histograms.values()))
+        self._arrange([*side, self._estimates], plots)
         self._change_truth()
 
     def _change_truth(self) -> None:
-        self.status.drop("Simulating and fitting")
+        self.status.drop(_REPEAT)
         pm = None if self._pm.value == _NO_PM else self._pm.value
         model = Model(self._cm.value, pm, covariates=["x"] * self._covariate.value)
         self._true = {name: self._sliders[name].value for name in model.parameters[1:]}
-        design = {
-            "systems": self._systems.value,
-            "failures": self._failures.value,
-            "pm": _PM_PERIOD if pm else None,
-        }
-        self._scenario = Scenario(model, {"alpha": 1, **self._true}, **design)
+        size = {"systems": self._systems.value, "failures": self._failures.value}
+        period = _PM_PERIOD if pm else None
+        self._scenario = Scenario(model, {"alpha": 1, **self._true}, pm=period, **size)
         for name, slider in self._sliders.items():
             parts.show_if(slider, name in self._true)
             parts.show_if(self._histograms[name], name in self._true)
@@ -155,43 +126,39 @@ class Lab(parts.Screen):
         true = fit(self._scenario.layout.model, self._events, fixed={"alpha": 1, **self._true})
         for pane, plot in zip(self._panes, truth.against_truth(true, self._outcomes, estimate)):
             pane.show(plot)
-        table = pd.DataFrame({"": list(self._true), "true": list(self._true.values())})
-        self._estimates.value = (
-            text.table(table.assign(estimate=estimate.params[1:].to_numpy()), {"estimate": ".2f"})
-            if estimate
-            else ""
-        )
+        self._estimates.value = ""
+        if estimate:
+            table = pd.DataFrame(self._true.items(), columns=["", "true"])
+            table["estimate"] = estimate.params[1:].to_numpy()
+            self._estimates.value = text.table(table, {"estimate": ".2f"})
 
     def _fit(self) -> None:
         def work() -> tuple[Fit, Sequence[str]]:
             found = fit(model, events)
             return found, found.notes
 
-        def show(found: tuple[Fit, Sequence[str]]) -> None:
-            self._show_history(found[0])
-            pairs = (
-                f"{_symbol(name)} = {found[0].params[name]:.2f} (truly {value:g})"
-                for name, value in self._true.items()
-            )
-            self._conclude(
-                f"This log gives {', '.join(pairs)}.",
-                *map(text.for_the_screen, found[1][:1]),
-                "Another log would give other values.",
-            )
-
         model, events = self._scenario.layout.model, self._events
-        self.status.run("Fitting", work, show)
+        self.status.run("Fitting", work, lambda found: self._show_fit(*found))
+
+    def _show_fit(self, found: Fit, notes: Sequence[str]) -> None:
+        self._show_history(found)
+        pairs = (
+            f"{_symbol(name)} = {found.params[name]:.2f} (truly {value:g})"
+            for name, value in self._true.items()
+        )
+        self._conclude(
+            f"This log gives {', '.join(pairs)}.",
+            *map(text.for_the_screen, notes[:1]),
+            "Another log would give other values.",
+        )
 
     def _show_estimates(self, packed: Floats) -> None:
-        layout = self._scenario.layout
         for name, value in self._true.items():
-            values = packed[:, layout.names.index(name)]
-            title = (
-                f"{len(values):,} estimates of {_symbol(name)}" if len(values) else "Press Repeat"
-            )
-            self._histograms[name].show(
-                advice.histogram(values, mark=value, label=_PARAMETERS[name].label, title=title)
-            )
+            values = packed[:, self._scenario.layout.names.index(name)]
+            count = f"{len(values):,} estimates of {_symbol(name)}"
+            label, title = _PARAMETERS[name].label, count if len(values) else "Press Repeat"
+            plot = advice.histogram(values, mark=value, label=label, title=title)
+            self._histograms[name].show(plot)
 
     def _repeat(self) -> None:
         scenario, drawn_at = self._scenario, 0.0
@@ -199,41 +166,27 @@ class Lab(parts.Screen):
         def watch(packed: Floats) -> None:
             nonlocal drawn_at
             with TURN:
-                if (
-                    scenario is self._scenario
-                    and len(packed)
-                    and time.monotonic() > drawn_at + _SECONDS_BETWEEN_DRAWINGS
-                ):
+                due = time.monotonic() > drawn_at + _SECONDS_BETWEEN_DRAWINGS
+                if due and scenario is self._scenario and len(packed):
                     self._show_estimates(packed)
                     drawn_at = time.monotonic()
 
-        def show(results: Any) -> None:
-            packed, names = results[0].values, scenario.layout.names
-            self._show_estimates(packed)
-            spans = {
-                name: np.quantile(packed[:, names.index(name)], [0.025, 0.975])
-                for name in self._true
-            }
-            ranges = (
-                f"{_symbol(name)} from {low:.2f} to {high:.2f} (truly {self._true[name]:g})"
-                for name, (low, high) in spans.items()
-            )
-            self._conclude(
-                f"In 95% of {len(packed):,} logs of this size, the estimates ran: "
-                f"{'; '.join(ranges)}.",
-                "Try more systems, or more failures each.",
-                *results[0].notes(),
-            )
+        jobs = [Reestimate(scenario)]
+        work = partial(runner.run, jobs, REPLICATES, label=_REPEAT, seed=self._seed, on_batch=watch)
+        self.status.run(_REPEAT, work, lambda results: self._show_spread(*results))
 
-        options: dict[str, Any] = {
-            "label": "Simulating and fitting",
-            "seed": self._seed,
-            "on_batch": watch,
-        }
-        self.status.run(
-            options["label"],
-            lambda: runner.run([Reestimate(scenario)], REPLICATES, **options),
-            show,
+    def _show_spread(self, drawn: runner.Replicates) -> None:
+        self._show_estimates(drawn.values)
+        ranges = []
+        for name, true in self._true.items():
+            values = drawn.values[:, self._scenario.layout.names.index(name)]
+            low, high = np.quantile(values, [0.025, 0.975])
+            ranges.append(f"{_symbol(name)} from {low:.2f} to {high:.2f} (truly {true:g})")
+        self._conclude(
+            f"In 95% of {len(drawn.values):,} logs of this size, the estimates ran: "
+            f"{'; '.join(ranges)}.",
+            "Try more systems, or more failures each.",
+            *drawn.notes(),
         )
 
 

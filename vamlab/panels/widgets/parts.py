@@ -17,6 +17,7 @@ from vamlab.panels.widgets.pane import static
 from vamlab.panels.widgets.status import Status
 from vamlab.saving import is_analysis
 
+NARROW = "62px"  # the width of a label of one word
 _MOST_ANALYSIS_BYTES = 1000 * 2**20
 
 
@@ -40,6 +41,11 @@ def menu(label: str, hint: str, options: Any = (), label_width: str = "112px", *
     return field(widgets.Dropdown, label, hint, label_width, options=options, **more)
 
 
+def narrow_menu(label: str, hint: str, options: Any = (), **more: Any) -> Any:
+    """A dropdown whose label is one word."""
+    return menu(label, hint, options, NARROW, **more)
+
+
 def tick(label: str, hint: str, value: bool = False) -> Any:
     """A checkbox."""
     return field(widgets.Checkbox, label, hint, "initial", value=value, indent=False)
@@ -47,13 +53,8 @@ def tick(label: str, hint: str, value: bool = False) -> Any:
 
 def button(label: str, hint: str, *, primary: bool = False) -> Any:
     """A button as wide as its label, or as its column."""
-    style = "primary" if primary else ""
-    return widgets.Button(
-        description=label,
-        tooltip=hint,
-        button_style=style,
-        layout={"width": "auto", "flex": "0 0 auto"},
-    )
+    style, layout = "primary" if primary else "", {"width": "auto", "flex": "0 0 auto"}
+    return widgets.Button(description=label, tooltip=hint, button_style=style, layout=layout)
 
 
 def heading(title: str) -> Any:
@@ -77,10 +78,8 @@ def replace_children(box: Any, children: Sequence[Any]) -> None:
     """Fill a box anew, and free what it held: the kernel keeps every widget until it is closed."""
     old, box.children = list(box.children), children
     for widget in old:
-        old += [
-            *getattr(widget, "children", ()),
-            *filter(None, [getattr(widget, it, None) for it in ("layout", "style")]),
-        ]
+        old += getattr(widget, "children", ())
+        old += filter(None, [getattr(widget, it, None) for it in ("layout", "style")])
         widget.close()
 
 
@@ -92,6 +91,13 @@ def row(*children: Any) -> Any:
 def column(*children: Any) -> Any:
     """Children one above the other, sharing the space that is left."""
     return styled(widgets.VBox(children), "fill")
+
+
+def plots_above(panes: Sequence[Any], tables: Any, height: str = "58%") -> Any:
+    """A row of plots that keeps its share of the height, whatever the tables under it hold."""
+    plots = row(*panes)
+    plots.layout.min_height = height
+    return column(plots, tables)
 
 
 def bar(*children: Any) -> Any:
@@ -170,6 +176,11 @@ class Screen(widgets.VBox):
     def _conclude(self, *sentences: str) -> None:
         self.finding.value = text.paragraphs([" ".join(sentences)])
 
+    def _wire(self, name: str, slider: Slider, on_move: Callable[[], None]) -> Slider:
+        """Make a slider that of the parameter `name`."""
+        self.status.on(slider.control, on_move)
+        return styled(slider, f"slider-{name.partition('_')[0]}")
+
     def wait(self) -> None:
         """Block until the panel's background work is done."""
         self.status.wait()
@@ -202,9 +213,8 @@ class Upload(_FileButton):
 
     def _receive(self, message: dict[str, Any], buffers: list[Any]) -> None:
         if message["type"] == "offer":
-            if not (
-                is_analysis(message["start"].encode()) and message["size"] < _MOST_ANALYSIS_BYTES
-            ):
+            analysis = is_analysis(message["start"].encode())
+            if not (analysis and message["size"] < _MOST_ANALYSIS_BYTES):
                 limits.check_size(message["size"])
             self._offer, self._content = message, bytearray()
         elif not buffers or not len(buffers[0]):
