@@ -1,11 +1,16 @@
 """Every result has a headline, a table and notes, and is displayed in one way."""
 
+import pickle
+
 import pandas as pd
 import pytest
 
 import vamlab as vl
 from vamlab import degradation, planning, studies
+from vamlab.cli import main
 from vamlab.errors import Message
+from vamlab.estimation import runner
+from vamlab.panels.widgets.text import for_the_screen
 
 COSTS = {"pm_cost": 1, "cm_cost": 5}
 MODEL, TRUTH = vl.Model("ABAO", "AGAN"), {"alpha": 1.0, "beta": 3.0}
@@ -61,3 +66,20 @@ def test_an_error_tells_a_program_what_was_wrong(fit):
     with pytest.raises(vl.ModelError) as caught:
         vl.forecast(fit, -1)
     assert (caught.value.code, caught.value.fields) == ("not_positive", {"name": "horizon"})
+
+
+def test_the_command_line_words_an_unknown_choice(tmp_path, capsys):
+    (log := tmp_path / "log.csv").write_text("time,type\n1,CM\n3,CM\n4,END\n")
+    assert main(["fit", str(log), "--cm", "ABAO", "--baseline", "cubic"]) == 1
+    assert "Unknown baseline 'cubic'. Choose from: weibull" in capsys.readouterr().err
+
+
+def test_a_note_on_failed_replicates_keeps_python_options_off_the_screen():
+    def job(seed):
+        if seed.spawn_key[-1] % 2:
+            raise vl.ModelError("It never settles.", "life_needed", "Give life=.", ["life"])
+        return 1.0
+
+    (note,) = pickle.loads(pickle.dumps(runner.run([job], 4, label="", seed=1)[0])).notes()
+    assert note == "2 of 4 replicates failed and were left out: It never settles. Give life=."
+    assert for_the_screen(note).endswith("It never settles. See “Service life”.")

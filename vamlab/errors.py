@@ -154,6 +154,6 @@ def require_choice(name: str, value: Any, choices: Iterable[str]) -> str:
             f"Unknown {name} {value!r}. Choose from: {listing(allowed, 30)}.",
             "unknown_choice",
             name=name,
-            choices=allowed,
+            allowed=allowed,
         )
     return str(value)

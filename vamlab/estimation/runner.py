@@ -38,16 +38,17 @@ class Replicates(NamedTuple):
         return self.reasons.total()
 
     def notes(self) -> list[Message]:
-        total = self.failed + len(self.values)
-        return [
-            Message(
-                f"{count:,} of {total:,} replicates failed and were left out: {reason}",
-                "replicates_failed",
-                count=count,
-                reason=reason,
-            )
-            for reason, count in self.reasons.most_common(3)
-        ]
+        notes, total = [], self.failed + len(self.values)
+        for reason, count in self.reasons.most_common(3):
+            why = _as_message(reason)
+            fact = f"{count:,} of {total:,} replicates failed and were left out: {why.fact}"
+            notes.append(Message(fact, "replicates_failed", why.remedy, why.options, count=count))
+        return notes
+
+
+def _as_message(reason: str) -> Message:
+    """A reason that was read back from a study's folder is plain text."""
+    return reason if isinstance(reason, Message) else Message(reason, "saved_reason")
 
 
 def cores() -> int:
@@ -79,7 +80,7 @@ def _run_batch(
             try:
                 outcomes.append(np.ravel(job(child(seed, cell, number))).tolist())
             except (DataError, ModelError) as error:
-                outcomes.append(str(error))
+                outcomes.append(error.message)
             if threads:
                 threads.finished += 1
     return outcomes
@@ -104,9 +105,9 @@ class _Collector:
     def result(self) -> Replicates:
         reasons = Counter(dict(sorted(self.reasons.items())))
         if not self.kept.any():
-            raise ModelError(
-                f"Every replicate failed: {reasons.most_common(1)[0][0]}", "every_replicate_failed"
-            )
+            why = _as_message(reasons.most_common(1)[0][0])
+            fact = f"Every replicate failed: {why.fact}"
+            raise ModelError(fact, "every_replicate_failed", why.remedy, why.options)
         return Replicates(self.values[self.kept], np.flatnonzero(self.kept), reasons)
 
 

@@ -215,6 +215,7 @@ class Model:
                     "pm_without_kind",
                     "Fill in the kind column, or give pm= one effect.",
                     ["pm"],
+                    by_hand="Fill in the kind column.",
                 )
             if missing := [events.kinds[k] for k in sorted(used) if events.kinds[k] not in self.pm]:
                 raise ModelError(

@@ -134,7 +134,7 @@ def estimation(
             raise ModelError(
                 f"vary= takes lists of values for any of: {listing(allowed, 30)}.",
                 "cannot_vary",
-                choices=list(allowed),
+                allowed=allowed,
             )
     cells = list(itertools.product(*grid.values()))
     sizes = dict(zip(_SIZES, (systems, failures, until)))
