@@ -1,6 +1,7 @@
 """Rules that the source keeps: codes on messages, private names, and no circles of imports."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 from support import ROOT
@@ -14,7 +15,10 @@ MODULES = {
     module_name(path): list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
     for path in (ROOT / "vamlab").rglob("*.py")
 }
-NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields", "_make"}
+# These belong to the documented interfaces of named tuples and of Numba.
+PUBLIC_ELSEWHERE = {"_replace", "_asdict", "_fields", "_make", "_getvalue"}
+# Each of these has an error that takes its class's name as its code.
+WITHOUT_CODES = {"datasets", "files", "serving", "trends", "surface", "importer", "linked_plots"}
 
 
 def package_of(module):
@@ -22,7 +26,7 @@ def package_of(module):
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_METHODS
+    return name.startswith("_") and not name.endswith("__") and name not in PUBLIC_ELSEWHERE
 
 
 def lacks_a_code(node):
@@ -33,7 +37,8 @@ def lacks_a_code(node):
         return False
     if len(node.args) > 1 or any(it.arg == "code" for it in node.keywords):
         return False
-    return not node.args or not ast.unparse(node.args[0]).startswith(("problem", "Message("))
+    given = ast.unparse(node.args[0]) if node.args else ""
+    return not re.fullmatch(r"problem|Message\(.*|.*\.prefixed\(.*", given)
 
 
 def test_every_error_and_note_has_a_code():
@@ -43,25 +48,9 @@ def test_every_error_and_note_has_a_code():
         for module, nodes in MODULES.items()
         for node in nodes
         if package_of(module) != "data" and lacks_a_code(node)
-        if ".prefixed(" not in ast.unparse(node) and module not in WITHOUT_CODES
+        if module.split(".")[-1] not in WITHOUT_CODES
     ]
     assert not bare
-
-
-WITHOUT_CODES = {
-    f"vamlab.{name}"
-    for name in [
-        "cli",
-        "datasets",
-        "files",
-        "serving",
-        "diagnostics.trends",
-        "plots.surface",
-        "panels.explore",
-        "panels.importer",
-        "panels.widgets.linked_plots",
-    ]
-}
 
 
 def private_names_defined(nodes):
