@@ -39,6 +39,12 @@ def test_simulated_and_forecast_failures_follow_the_formula(name):
     )
 
 
+def test_the_formulas_hold_where_the_survival_underflows(name):
+    params, model = BASELINES[name][0], vl.Model(baseline=name)
+    events = vl.simulate(model, params, failures=2000, seed=1)
+    assert np.isfinite(vl.loglik(model, events, params))
+
+
 @pytest.mark.parametrize("effects", [("ABAO", "AGAN"), ("ARAinf", None)], ids=str)
 def test_no_climb_from_the_truth_beats_the_fit_in_any_unit(name, effects):
     model = vl.Model(*effects, baseline=name)
