@@ -17,6 +17,7 @@ from vamlab.estimation.search import Peak
 
 _TOLERANCE = 1e-5
 _NOISE = 1e-3
+_QUICK_ROUNDS = 3  # after these, every point that seems to be outside is checked
 _MOST_ROUNDS = 12
 
 
@@ -26,36 +27,46 @@ class ConfidenceSet:
     def __init__(self, fit: Fit, axis: Axis, critical: float) -> None:
         self._fit, self._axis, self._critical = fit, axis, critical
         self._best_at, self._top = fit.refitter([axis.name]), fit.peaks[0].value
-        self._seeds = fit.contenders
         self._margins: dict[float, float] = {}
         self._inside: dict[float, Peak] = {}
+        self._checked: set[float] = set()
+        self._checks_all = False
 
     def _margin_of(self, peak: Peak) -> float:
         """Positive inside the set; the square root makes it nearly linear."""
         return self._critical - math.sqrt(2 * min(max(self._top - peak.value, 0), 1e4))
 
-    def _refit(self, z: float, starts: list[Peak]) -> Peak:
-        peak = self._best_at([float(self._axis.value(np.array(z)))], starts)
-        self._margins[z] = self._margin_of(peak)
-        if self._margins[z] > 0:
-            self._inside[z] = peak
-        return peak
+    def _note(self, z: float, peak: Peak) -> None:
+        if (margin := self._margin_of(peak)) > self._margins.get(z, -math.inf):
+            self._margins[z] = margin
+            if margin > 0:
+                self._inside[z] = peak
+
+    def _refit(self, z: float, starts: list[Peak]) -> None:
+        self._note(z, self._best_at([float(self._axis.value(np.array(z)))], starts))
 
     def _margin(self, z: float) -> float:
+        """Climb from the nearest point inside the set, on each side."""
         if z not in self._margins:
-            starts = self._seeds
-            if self._inside:
-                nearest = self._inside[min(self._inside, key=lambda at: abs(at - z))]
-                starts = [nearest, *starts] if starts[1:] else [nearest]
-            self._refit(z, starts)
+            below = max((at for at in self._inside if at < z), default=None)
+            above = min((at for at in self._inside if at > z), default=None)
+            self._refit(z, [self._inside[at] for at in (below, above) if at is not None])
+        if self._checks_all and self._margins[z] < 0:
+            self._check(z)
         return self._margins[z]
 
+    def _check(self, z: float) -> None:
+        """Look further afield, as a climb may have come down on a lower peak."""
+        if z not in self._checked:
+            self._checked.add(z)
+            if len(seeds := self._fit.contenders) > 1 or self._checks_all:
+                self._refit(z, seeds)
+            if not self._fit.is_smooth:
+                self._refit(z, [])
+
     def _is_inside_after_all(self, z: float) -> bool:
-        """Check a point just beyond an end, where a climb may have come down on a lower peak."""
-        if self._margin(z) <= _NOISE and not self._fit.is_smooth:
-            peak = self._refit(z, [])
-            if self._margins[z] > _NOISE:
-                self._seeds = [*self._seeds, peak]
+        if self._margin(z) <= _NOISE:
+            self._check(z)
         return self._margins[z] > _NOISE
 
     def _crossing(self, inside: float, outside: float) -> float:
@@ -91,16 +102,24 @@ class ConfidenceSet:
         """The ends of the set's pieces, in order."""
         axis = self._axis
         # Every piece contains a local maximum.
-        tops = [peak.theta[axis.slot] for peak in self._fit.peaks if self._margin_of(peak) > 0]
-        places = np.unique(np.clip(axis.coordinate(tops), axis.low, axis.high)).tolist()
-        for _ in range(_MOST_ROUNDS):
+        for peak in self._fit.peaks:
+            if self._margin_of(peak) > 0:
+                self._note(axis.place(peak.theta), peak)
+        places = sorted(self._inside)
+        for attempt in range(_MOST_ROUNDS):
+            self._checks_all = attempt >= _QUICK_ROUNDS
             ends = [self._outer_end(places[0], axis.low)]
             for left, right in itertools.pairwise(places):
                 ends += self._gap(left, right)
             ends.append(self._outer_end(places[-1], axis.high))
             beyond = np.array(ends) + 3 * _TOLERANCE * np.resize([-1, 1], len(ends))
             doubtful = [z for z in beyond.tolist() if axis.low < z < axis.high]
-            if not sum(map(self._is_inside_after_all, doubtful)):
+            if not (missed := [z for z in doubtful if self._is_inside_after_all(z)]):
                 break
-            self._margins = {z: it for z, it in self._margins.items() if it > _NOISE}
+            for z in missed:  # forget what seemed to be outside, as far as the next maxima
+                low = max((at for at in places if at < z), default=-math.inf)
+                high = min((at for at in places if at > z), default=math.inf)
+                for at in [at for at in self._margins if low < at < high]:
+                    if self._margins[at] <= _NOISE and at not in self._checked:
+                        del self._margins[at]
         return ends

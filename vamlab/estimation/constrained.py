@@ -1,86 +1,63 @@
 """Maxima on the limit beyond which ARI makes the intensity negative.
 
 Newton's method stops at that limit. Here the likelihood is carried on past it, and the limit
-becomes a constraint for each segment that comes near it.
+becomes a constraint for each segment.
 """
-
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
-from vamlab.compiled import Floats, Ints, Records
+from vamlab.compiled import Floats, Records
 from vamlab.engine.climb import AFRESH, height
+from vamlab.engine.limit import Program, slide
 from vamlab.engine.problem import Lowered, Problem
 from vamlab.model.codes import Curve
 
-_WATCHED_SEGMENTS = 8
+_TIGHT_SEGMENTS = 4
 _MARGIN = 1e-7
 _EDGE = 1e-6
 _ROUNDS = 12
-_REACH = 1.0
-
-# Gives the height at a point, and the share of the intensity that is left on each segment.
-Survey = Callable[[tuple[float, ...]], tuple[float, Floats]]
+_PULLS = (0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1)
 
 
-def _box(axes: Records, z: Floats, reach: float) -> Floats:
+def _box(axes: Records, z: Floats) -> Floats:
     """The limit jumps at p = 0 and 1, where outcomes become impossible, so no step crosses them."""
-    box = np.clip(z[:, None] + [-reach, reach], axes["low"][:, None], axes["high"][:, None])
+    box = np.column_stack([axes["low"], axes["high"]])
     for index in np.flatnonzero(axes["curve"] == Curve.STRAIGHT):
         box[index] = z[index] if z[index] in (0, 1) else box[index].clip(_EDGE, 1 - _EDGE)
     return box
 
 
-def _snapped(chances: Floats) -> Floats:
-    return np.where(abs(chances - chances.round()) < 2 * _EDGE, chances.round(), chances)
+def _snapped(axes: Records, z: Floats) -> Floats:
+    near = (axes["curve"] == Curve.STRAIGHT) & (abs(z - z.round()) < 2 * _EDGE)
+    return np.where(near, z.round().clip(axes["low"], axes["high"]), z)
 
 
-def _step(survey: Survey, z: Floats, box: Floats, watched: Ints) -> Floats:
-    from scipy.optimize import minimize  # slow to import, and seldom needed
-
-    value, shares = survey(tuple(z))
-    # Near beta = 1 every share can be tiny, so they are measured against the usual one.
-    floor, usual = value - 1e3, max(float(np.median(shares[watched])), 1e-9)
-
-    def room(at: Floats) -> Floats:
-        return survey(tuple(at))[1][watched] / usual - _MARGIN
-
-    return minimize(
-        lambda at: -max(survey(tuple(at))[0], floor),
-        z,
-        method="SLSQP",
-        bounds=box,
-        constraints={"type": "ineq", "fun": room},
-        options={"ftol": 1e-11, "maxiter": 60},
-    ).x
+def pulled_inside(
+    problem: Problem, axes: Records, theta: Floats, z: Floats, safe: Floats
+) -> Floats:
+    """The first possible point on the way from z to `safe`, or else z."""
+    for part in _PULLS:
+        if height(problem, axes, theta, trial := z + part * (safe - z), AFRESH) > -np.inf:
+            return trial
+    return z
 
 
 def climb_along_limit(
     problem: Problem, axes: Records, theta: Floats, z: Floats
 ) -> tuple[float, Floats, Floats]:
     """From z, a possible point next to the limit, find the nearest maximum: height, z, theta."""
-
-    @cache
-    def survey(at: tuple[float, ...]) -> tuple[float, Floats]:
-        value = height(problem, axes, theta, np.array(at), AFRESH)
-        return value, np.nan_to_num(Lowered(*problem.extra).share, nan=-1).clip(-1e3, 1e3)
-
-    def tightest(at: Floats) -> Ints:
-        return survey(tuple(at))[1].argsort()[:_WATCHED_SEGMENTS]
-
+    shares = Lowered(*problem.extra).share
+    program, tight = Program.sized(len(z), len(shares)), min(_TIGHT_SEGMENTS, len(shares) - 1)
     problem.status["beyond_limit"], problem.computed_for[:] = True, np.nan
-    watched, reach = tightest(z), _REACH
+    value = height(problem, axes, theta, z, AFRESH)
     for _ in range(_ROUNDS):
-        trial = _step(survey, z, _box(axes, z, reach), watched)
-        trial = np.where(axes["curve"] == Curve.STRAIGHT, _snapped(trial), trial)
-        (value, shares), before = survey(tuple(trial)), survey(tuple(z))[0]
-        if shares.min() < 0 or not value > before - 1e-7:
-            watched, reach = np.union1d(watched, tightest(trial)), reach / 3
-            continue
-        if value < before + 1e-8:
+        # Near beta = 1 every share can be tiny, so the margin is measured against a usual one.
+        margin = _MARGIN * max(1e-9, float(np.partition(shares, tight)[tight]))
+        slide(problem, axes, theta, trial := z.copy(), _box(axes, z), margin, program)
+        before, trial = value, _snapped(axes, trial)
+        value = height(problem, axes, theta, trial, AFRESH)
+        if not (problem.status["feasible"][0] and value > before + 1e-8):
             break
-        z, reach = trial, 2 * reach
-        survey.cache_clear()
+        z = trial
     problem.status["beyond_limit"] = False
     return height(problem, axes, theta, z, AFRESH), z, theta

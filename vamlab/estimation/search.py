@@ -13,8 +13,8 @@ from vamlab.compiled import Floats, Records
 from vamlab.engine.engine import Engine
 from vamlab.engine.scan import Climbs, scan
 from vamlab.estimation.axes import Axis, axis_for, axis_table, offset_axis
-from vamlab.estimation.constrained import climb_along_limit
-from vamlab.model.parameters import ANY, Range
+from vamlab.estimation.constrained import climb_along_limit, pulled_inside
+from vamlab.model.parameters import ANY, RHO, Range
 from vamlab.progress import run_kernel
 
 _MOST_INNER = 5
@@ -175,7 +175,26 @@ class Search:
     def peaks_near(self, starts: Sequence[Peak], tolerance: float = EXACTLY) -> list[Peak]:
         """Climb from known peaks only, which is far cheaper than a scan."""
         places = (np.array([it.place(start.theta) for it in self.grid.axes]) for start in starts)
+        if self.engine.layout.on_intensity:
+            places = (self._possible(z) for z in places)
         return self._refined([it for z in places for it in self._scan(z, [], tolerance)])
+
+    def _possible(self, z: Floats) -> Floats:
+        """A start that lay on ARI's limit is beyond it once a held parameter moves.
+
+        Any history is possible if maintenance takes nothing off, or if the hazard is constant.
+        """
+        layout = self.engine.layout
+        harmless = {**dict.fromkeys(layout.of_kind(RHO), 0.0), **layout.baseline.constant_at}
+        safe = [
+            np.clip(it.coordinate(harmless[it.name]), it.low, it.high)
+            if it.name in harmless
+            else at
+            for it, at in zip(self.grid.axes, z)
+        ]
+        self.bound_scales()
+        given = self.engine.problem, self.grid.table, self.theta.copy()
+        return pulled_inside(*given, z, np.array(safe))
 
     def _refined(self, climbs: list[_Climb]) -> list[Peak]:
         """Climb again for as long as the engine finds its approximations too coarse."""
