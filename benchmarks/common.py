@@ -25,6 +25,20 @@ def seconds(work, repeats=9):
     return statistics.median(times)
 
 
+def in_turns(first, second, rounds=9):
+    """The median CPU time of each of two warm calls. They take turns, so that load cancels."""
+    first(), second()
+    times = [], []
+    for _ in range(rounds):
+        for work, taken in zip((first, second), times):
+            began, calls = time.process_time(), 0
+            while (spent := time.process_time() - began) < 0.1:
+                work()
+                calls += 1
+            taken.append(spent / calls)
+    return [statistics.median(it) for it in times]
+
+
 def surpyval_fit(effect, events):
     """A function that fits the same model with surpyval."""
     from surpyval import recurrent

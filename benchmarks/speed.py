@@ -1,7 +1,7 @@
 """vamlab against surpyval, in one run, with compiled code warm."""
 
 import numpy as np
-from common import PARAMS, fleet, seconds, surpyval_fit
+from common import PARAMS, fleet, in_turns, seconds, surpyval_fit
 
 import vamlab as vl
 
@@ -11,7 +11,7 @@ for effect in ("ARAinf", "ARA1", "ARIinf", "QR"):
         model, {"alpha": 0.1, "beta": 2.5, "ratio_cm": 0.9} if effect == "QR" else PARAMS
     )
     theirs = surpyval_fit(effect, events)
-    slow, fast = seconds(theirs), seconds(lambda m=model, e=events: vl.fit(m, e).params, 101)
+    slow, fast = in_turns(theirs, lambda m=model, e=events: vl.fit(m, e).params)
     gain = vl.fit(model, events).loglik - theirs().log_likelihood
     print(
         f"fit {effect}: surpyval {slow * 1e3:.0f} ms, vamlab {fast * 1e3:.2f} ms, "
