@@ -18,7 +18,16 @@ MODULES = {
 # These belong to the documented interfaces of named tuples and of Numba.
 PUBLIC_ELSEWHERE = {"_replace", "_asdict", "_fields", "_make", "_getvalue"}
 # Each of these has an error that takes its class's name as its code.
-WITHOUT_CODES = {"datasets", "files", "serving", "trends", "surface", "importer", "linked_plots"}
+WITHOUT_CODES = {
+    "cli",
+    "datasets",
+    "files",
+    "serving",
+    "trends",
+    "surface",
+    "importer",
+    "linked_plots",
+}
 
 
 def package_of(module):
