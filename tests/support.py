@@ -56,7 +56,7 @@ BASELINES = {
 
 def typical_params(model, **changes):
     usual = {"alpha": 0.5, "beta": 2.3, "rho": 0.55, "ratio": 0.93, "p": 0.4}
-    usual |= {"gamma": 0.6, "q": 0.4, "p0": 0.4}
+    usual |= {"gamma": 0.6, "q": 0.4, "p0": 0.4, "frailty": 0.5}
     own = BASELINES[model.baseline][0]
     return {it: own.get(it) or usual[it.split("_")[0]] for it in model.parameters} | changes
 

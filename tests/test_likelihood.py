@@ -144,7 +144,7 @@ def test_vectorised_functions_match_numpy():
         (lambda: vl.Model(baseline="gamma"), "weibull3"),
         (lambda: vl.fit(vl.Model(), history([1], [2])), "pm="),
         (lambda: vl.fit(vl.Model(pm={"a": "BP"}), history([1], [2])), "no kind"),
-        (lambda: vl.fit(vl.Model("ARA1"), history([2], start=1)), "new_at_start"),
+        (lambda: vl.fit(vl.Model("QR"), history([2], start=1)), "new_at_start"),
         (lambda: vl.fit(vl.Model(covariates=["x"]), history([1])), "no covariate 'x'"),
         (lambda: vl.loglik(vl.Model(), history([1]), {"alpha": 1}), "beta"),
         (lambda: vl.loglik(vl.Model(), history([1]), {"alpha": -1, "beta": 1}), "above 0"),
@@ -187,3 +187,17 @@ def test_bp_stays_exact_when_branches_differ_by_more_than_a_float_spans(risk):
     shapes = {name: it for name, it in params.items() if not name.startswith("alpha")}
     best = vl.fit(renewing, events, fixed=shapes).loglik
     assert vl.fit(hidden, events, fixed={**shapes, "p_pm": 1}).loglik == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("case", "tolerance"),
+    [(it, 1e-6) for it in reference("frailty")] + [(it, 0.01) for it in reference("late_records")],
+    ids=lambda case: str(case["model"]) if isinstance(case, dict) else "",
+)
+def test_reference_values_with_frailty_or_an_unrecorded_past(case, tolerance):
+    rows = pd.DataFrame(case["rows"], columns=["system", "time", "type", "kind"])
+    events = vl.read_events(
+        rows, covariates=case["covariates"] and pd.DataFrame(case["covariates"])
+    )
+    value = vl.loglik(vl.Model(**case["model"]), events, case["params"])
+    assert value == pytest.approx(case["loglik"], abs=tolerance)

@@ -13,7 +13,7 @@ from vamlab.engine import streams
 from vamlab.engine.engine import Engine
 from vamlab.engine.fleets import compile_policy, limits_of, run_fleet
 from vamlab.engine.logs import Fleet
-from vamlab.engine.paths import present_states
+from vamlab.engine.present import present_states
 from vamlab.errors import (
     Message,
     ModelError,
@@ -131,8 +131,10 @@ def _simulate_futures(
             systems = np.arange(first, min(first + _RUNS_AT_ONCE, len(counts))) % size
             key = streams.key_of(streams.child(seed, first))
             risks = range(1 + engine.layout.model.separate_effects)
-            states = np.hstack([present.draw(systems + risk * size, random) for risk in risks])
-            record = run_fleet(engine.layout, theta, fleet, key, systems, states)
+            states, log_z = zip(*(present.draw(systems + risk * size, random) for risk in risks))
+            record = run_fleet(
+                engine.layout, theta, fleet, key, systems, np.hstack(states), log_z[0]
+            )
             record = record[record["action"] == REPAIR]
             run = record["run"]
             step = np.minimum(record["time"] * (_STEPS / horizon), _STEPS - 1).astype(np.int64)

@@ -43,9 +43,9 @@ def height(problem: Problem, axes: Records, theta: Floats, z: Floats, nearby: bo
 def _first_height(
     problem: Problem, axes: Records, theta: Floats, z: Floats, trial: Floats
 ) -> float:
-    """Under BP the offsets of random PM can have several modes, so move z to the best of a few."""
+    """Under BP the offsets of the alphas can have several modes, so move z to the best of a few."""
     value = height(problem, axes, theta, z, AFRESH)
-    for step in range(4 if problem.timing and problem.scales[0].spread else 0):
+    for step in range(4 if problem.scales[0].spread else 0):
         copy(z, trial)
         for index in range(len(z)):
             if axes[index].slot == ALPHA_OFFSET or axes[index].slot == ALPHA_OFFSET_PM:

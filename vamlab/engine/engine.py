@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vamlab.compiled import Floats, address_of
+from vamlab.compiled import Floats
 from vamlab.data.events import Events
-from vamlab.engine import climb, joint, likelihood, renewals
-from vamlab.engine import problem as tables
-from vamlab.engine.problem import Alerts, Decisions, Lowered, Problem, Risk, Scores, Segments
-from vamlab.engine.processes import new_states, process_of
-from vamlab.engine.timeline import Timeline, build_timeline, find_ties
+from vamlab.engine import assembly, climb, pasts, renewals
+from vamlab.engine.problem import Scores
+from vamlab.engine.timeline import Timeline, build_timeline
 from vamlab.errors import ModelError
-from vamlab.model.codes import ALPHA_OFFSET, LOG_ALPHA, Timing
+from vamlab.model.codes import ALPHA_OFFSET, FRAILTY, LOG_ALPHA
 from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
 from vamlab.progress import run_kernel
@@ -24,8 +22,9 @@ _FIRST_WINDOW = 24
 _ALWAYS_EXACT_SEGMENTS = 100_000
 _MOST_SEGMENTS = 16_000_000
 _NEGLIGIBLE_BRANCH = 1e-13
+_MOST_NODES = 127
+_ROUGH = 0.35
 WIDEST_OFFSET = 3e3
-_addresses: dict[object, int] = {}
 
 
 class Weights(NamedTuple):
@@ -44,94 +43,51 @@ class Weights(NamedTuple):
 class Engine:
     """Evaluates a model on a timeline. It holds work arrays, so give each thread its own."""
 
-    def __init__(self, layout: Layout, timeline: Timeline) -> None:
-        self.layout, self.timeline = layout, timeline
+    def __init__(self, layout: Layout, timeline: Timeline, fineness: float = 1.0) -> None:
+        """`fineness` multiplies the number of steps in which unrecorded time is lived."""
+        self.layout, self.timeline, self.is_late = layout, timeline, pasts.is_late(layout, timeline)
         self.hidden = np.array([it.hidden for it in layout.effects] + [False])[timeline.action]
-        self._allocate(len(timeline.time), _ALWAYS_EXACT_SEGMENTS / (20 if layout.timing else 1))
+        self.solves_alpha = not (layout.timing or layout.model.frailty or self.is_late)
+        self._fineness, self._is_rough = fineness if self.is_late else None, False
+        self._branching = self.hidden & (not self.is_late)
+        most, everything = (
+            _ALWAYS_EXACT_SEGMENTS / (1 if self.solves_alpha else 20),
+            len(self.hidden),
+        )
+        self._allocate(everything if self._size_with(everything) <= most else _FIRST_WINDOW)
 
     @classmethod
     def of(cls, model: Model, events: Events, probes: Floats | None = None) -> Engine:
         layout = layout_of(layout_of(model).model.adapted_to(events))
         return cls(layout, build_timeline(layout, events, probes))
 
-    def _allocate(self, window: int, most: float = math.inf) -> None:
-        """Follow each BP branch for `window` more maintenances, or a few if that exceeds `most`."""
-        layout, line, hidden = self.layout, self.timeline, np.flatnonzero(self.hidden)
-        systems = np.zeros(len(line.offsets) - 1, tables.SYSTEM)
-        branches = np.empty(len(systems) + len(hidden), tables.BRANCH)
-        count, size = tables.plan_branches(line.offsets, hidden, window, systems, branches)
-        if layout.hidden and size > most:
-            return self._allocate(_FIRST_WINDOW)
-        if layout.hidden and size > _MOST_SEGMENTS:
+    def _size_with(self, window: int) -> int:
+        """The number of BP's segments, if a branch is followed for so many maintenances."""
+        if not self.layout.hidden:
+            return 0
+        return assembly.plan_branches(self.timeline, self._branching, window)[2]
+
+    def _allocate(self, window: int) -> None:
+        layout, line = self.layout, self.timeline
+        if (size := self._size_with(window)) > _MOST_SEGMENTS:
             raise ModelError(
                 f"BP would have to follow {size:,} pairs of an event and an earlier renewal here; "
                 f"the limit is {_MOST_SEGMENTS:,}. Use ARAinf, or fewer or shorter histories.",
                 "too_many_branches",
             )
-        self.window, self.size, branches = window, size, branches[:count]
-        self.is_exact = not layout.hidden or window >= len(hidden)
-        segments, self.rows = np.zeros((len(Segments._fields), size)), np.empty(size, np.int64)
-        tables.mark_segments(branches, self.hidden, segments, self.rows)
-
-        failure, pm = (np.zeros((len(Risk._fields), size * n)) for n in (1, bool(layout.timing)))
-        failure[0], failure[1] = line.observed[self.rows], line.failed[self.rows]
-        scales, status = np.zeros(2, tables.SCALE), np.zeros(1, tables.STATUS)
-        scales["count"][0], status["feasible"] = np.count_nonzero(line.failed), True
-        extra, scores = np.zeros((len(Lowered._fields), size * layout.on_intensity)), failure[-2:]
-        if layout.timing or layout.on_intensity:
-            scores = np.zeros((len(Scores._fields), size))
-        if layout.timing:
-            inspected = layout.timing == Timing.INSPECTIONS
-            extra = np.zeros((len((Decisions if inspected else Alerts)._fields), size))
-            pm[0], pm[1] = line.pm_observed[self.rows], line.is_pm[self.rows]
-            scales["count"][1], extra[1] = np.count_nonzero(line.is_pm), line.horizon[self.rows]
-        rows = np.empty(len(line.time), tables.ROW)
-        rows["duration"], rows["action"] = line.duration, line.action
-        arrivals = np.zeros(len(rows) * layout.sums_branches, tables.ARRIVAL)
-        if layout.sums_branches:
-            arrivals["gathers"], arrivals["gathers"][line.offsets[1:] - 1] = self.hidden, True
-        ties = np.zeros(0, tables.TIE)
-        if found := find_ties(layout, line):
-            status["least_age"], places = found.least_age, np.flatnonzero(found.tied[self.rows])
-            starts = branches["first_row"] + branches["shift"]
-            origins = branches["origin"][starts.searchsorted(places, "right") - 1]
-            ties = np.zeros(len(places), tables.TIE)
-            ties["segment"] = places
-            ties["optional"] = (origins >= 0) & (line.time[origins] == line.time[self.rows[places]])
+        fineness = self._fineness and self._fineness * (_ROUGH if self._is_rough else 1)
+        self.problem, self.rows = assembly.assemble(layout, line, self._branching, window, fineness)
+        self.window, self.size = window, len(self.rows)
+        self._follows_all = (
+            not layout.hidden or window >= np.add.reduceat(self._branching, line.offsets[:-1]).max()
+        )
 
         # Roughly, in nanoseconds: one evaluation by the optimiser, and one with alpha maximised.
         each = 25 if layout.timing else 100 if layout.hidden else 5
-        self.step_cost = (size + 50) * (each + (0 if layout.baseline.clock else 100))
-        self.cost = self.step_cost * (20 if layout.timing else 1)
-        process = process_of(layout, layout.blank)
-        problem = Problem(
-            0,
-            process.baseline,
-            int(layout.timing),
-            process.effects,
-            rows,
-            line.covariates,
-            systems,
-            branches,
-            ties,
-            segments,
-            failure,
-            pm,
-            extra,
-            scores,
-            arrivals,
-            np.empty(likelihood.MOST_ALPHA_PROBES, tables.PROBE),
-            new_states(layout, count + 1),
-            layout.blank.copy(),
-            np.full(len(layout.blank), np.nan),
-            scales,
-            status,
-        )
-        evaluate = joint.evaluate if layout.timing else likelihood.evaluate
-        if evaluate not in _addresses:
-            _addresses[evaluate] = address_of(evaluate, problem, layout.blank, True)
-        self.problem = problem._replace(evaluate=_addresses[evaluate])
-        return None
+        self.step_cost = (self.size + 50) * (each + (0 if layout.baseline.clock else 100))
+        if self.is_late:
+            self.step_cost = pasts.cost_of(layout, line, self.problem)
+        self.cost = self.step_cost * (1 if self.solves_alpha else 20 if layout.timing else 10)
 
     @property
     def is_feasible(self) -> bool:
@@ -141,9 +97,7 @@ class Engine:
     def values(self, thetas: Floats, label: str = "Evaluating the likelihood") -> Floats:
         """The log-likelihood of each row; a NaN alpha is replaced by the best one."""
         values = np.empty(len(thetas))
-        free = np.isnan(thetas[:1, LOG_ALPHA : LOG_ALPHA + 2]).any(axis=0) & bool(
-            self.layout.timing
-        )
+        free = np.isnan(thetas[:1, LOG_ALPHA : LOG_ALPHA + 2]).any(axis=0) & (not self.solves_alpha)
         offsets = np.zeros(np.count_nonzero(free), climb.AXIS)
         if len(offsets):
             offsets["slot"], offsets["scale"] = ALPHA_OFFSET + np.flatnonzero(free), 1.0
@@ -164,15 +118,37 @@ class Engine:
                 theta[:] = trial
                 return value
 
-    def refine(self, theta: Floats) -> bool:
-        """Follow branches further if one that matters at theta is being cut off."""
-        if self.is_exact:
+    def roughen(self) -> None:
+        """Live a late record's past in longer steps until `refine`: enough to find the peaks."""
+        if self.is_late and not self._is_rough:
+            self._is_rough = True
+            self._allocate(self.window)
+
+    def refine(self, theta: Floats, tolerance: float = 1e-8) -> bool:
+        """Make the approximations finer if they matter at theta, and say whether they did.
+
+        BP's branches are followed further, and a multiplier gets more nodes of quadrature.
+        """
+        coarse = self.problem
+        if self._is_rough:
+            self._is_rough = False
+            self._allocate(self.window)
+            return True
+        integrates = theta[FRAILTY] and coarse.conditional and len(coarse.nodes) < _MOST_NODES
+        if self._follows_all and not integrates:
             return False
-        self.values(theta[None])
-        if not self.weights().dropped > _NEGLIGIBLE_BRANCH:
-            return False
-        self._allocate(2 * self.window)
-        return True
+        value = self.values(theta[None])[0]
+        multipliers = np.log(coarse.systems["multiplier"])
+        if not self._follows_all and self.weights(multipliers).dropped > _NEGLIGIBLE_BRANCH:
+            self._allocate(2 * self.window)
+            self.problem = self.problem._replace(nodes=coarse.nodes)
+            return True
+        if integrates and math.isfinite(value):
+            self.problem = coarse._replace(nodes=assembly.hermite_nodes(2 * len(coarse.nodes) + 1))
+            if abs(self.values(theta[None])[0] - value) > max(tolerance, 1e-3 * self.is_late):
+                return True
+            self.problem = coarse
+        return False
 
     def settle(self, theta: Floats) -> None:
         """Evaluate at theta, which must leave the history possible."""
@@ -182,9 +158,9 @@ class Engine:
                 "With these parameters ARI makes the intensity negative. Raise beta or lower rho.",
                 "negative_intensity",
             )
-        if self.layout.sums_branches and not math.isfinite(value):
+        if (self.layout.sums_branches or self.is_late) and not math.isfinite(value):
             raise ModelError(
-                "The likelihood is zero at these parameters, so the hidden renewals have no "
+                "The likelihood is zero at these parameters, so the system's hidden states have no "
                 "probabilities. Try other values, or merge failures at the same time.",
                 "impossible_history",
             )
@@ -203,23 +179,17 @@ class Engine:
         """After an evaluation: each row's p; NaN unless it is BP."""
         return np.where(self.hidden, self.problem.effects["chance"][self.timeline.action], np.nan)
 
-    def weights(self) -> Weights:
-        """After an evaluation: the weights of the segments."""
+    def weights(self, log_z: Any = 0.0) -> Weights:
+        """After an evaluation: the weights of the segments, at a log multiplier or one a system."""
         problem, scores = self.problem, Scores(*self.problem.scores)
         entering, renewed, dropped = np.zeros(self.size), self.renewal_chances(), 0.0
+        alphas = np.full(len(problem.systems), self.alpha) * np.exp(log_z)
         if self.layout.sums_branches:
-            alphas = np.full(len(problem.systems), self.alpha)
             dropped = renewals.weigh_segments(problem, alphas, entering, renewed)
         with np.errstate(over="ignore"):
-            exposure = np.minimum(self.alpha * scores.exposure, renewals.MOST_EXPOSURE)
+            exposure = alphas[self.timeline.system[self.rows]] * scores.exposure
+        exposure = np.minimum(exposure, renewals.MOST_EXPOSURE)
         return Weights(entering, exposure, entering + scores.log_event - exposure, renewed, dropped)
-
-    def renewal_probabilities(self, theta: Floats) -> Floats:
-        """For each row, the probability given all the data that it renewed; NaN unless it is BP."""
-        if not self.layout.hidden:
-            return np.full(len(self.hidden), np.nan)
-        self.settle(theta)
-        return self.weights().renewed
 
     def by_row(self, weights: Floats) -> tuple[Floats, Floats]:
         """Each row's log-sum of its segments' weights, and each segment's share of its row."""

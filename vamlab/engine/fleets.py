@@ -12,8 +12,9 @@ from vamlab.engine import lives, logs
 from vamlab.engine.joint import WEIBULL
 from vamlab.engine.logs import Ending, Fleet
 from vamlab.engine.processes import new_states, process_of
+from vamlab.engine.streams import log_gamma_draws
 from vamlab.errors import ModelError, listing
-from vamlab.model.codes import BETA, BETA_PM, LOG_ALPHA, LOG_ALPHA_PM, SHIFT, Q, Timing
+from vamlab.model.codes import BETA, BETA_PM, FRAILTY, LOG_ALPHA, LOG_ALPHA_PM, SHIFT, Q, Timing
 from vamlab.model.layout import Layout
 from vamlab.policies import AtDates, Periodic, Rule
 from vamlab.progress import task
@@ -128,11 +129,28 @@ def run_fleet(
     key: int,
     systems: Ints | None = None,
     starts: Floats | None = None,
+    log_multipliers: Floats | None = None,
 ) -> Records:
-    """Return the events of a run for each of `systems`, by default each system once."""
+    """Return the events of a run for each of `systems`, by default each system once.
+
+    Unless they are given, each run starts new and draws its own multiplier.
+    """
     systems = np.arange(len(fleet.limits)) if systems is None else systems
     starts = new_states(layout, 0) if starts is None else starts
-    arguments = _runner(layout, theta, len(fleet.triggers)), fleet, systems, starts, key
+    if log_multipliers is None:
+        log_multipliers = np.zeros(len(systems))
+        if theta[FRAILTY]:
+            log_multipliers = log_gamma_draws(
+                log_multipliers + theta[FRAILTY], np.random.default_rng(key)
+            )
+    arguments = (
+        _runner(layout, theta, len(fleet.triggers)),
+        fleet,
+        systems,
+        starts,
+        log_multipliers,
+        key,
+    )
     parts: list[Records] = []
 
     def fill(first_run: int, room: int) -> int:

@@ -5,12 +5,13 @@ The PM terms are folded into the segments' scores, so the BP passes apply unchan
 
 import math
 
-from vamlab.compiled import Floats, elementwise_kernel, inlined_kernel, inner_kernel
+from vamlab.compiled import Floats, elementwise_kernel, inner_kernel
 from vamlab.engine import numerics, renewals, segments
 from vamlab.engine.hazards import Formulas, fill_integrals
 from vamlab.engine.numerics import rows_as
 from vamlab.engine.problem import Alerts, Decisions, Problem, Risk, Scores, Segments
 from vamlab.engine.random_pm import alert_terms, chance_of_no_pm
+from vamlab.engine.scales import centre_scale, place_scales
 from vamlab.model import codes
 from vamlab.model.codes import BETA, BETA_PM, LOG_ALPHA, SHIFT, Clock, Q, Timing
 
@@ -50,25 +51,8 @@ def _prepare(problem: Problem, theta: Floats, clocks_moved: bool, rescored: bool
     shared = timing == Timing.PROPORTIONAL or timing == Timing.LANGSETH_LINDQVIST
     for index in range(2):
         exposure = rows_as(Risk, problem.pm if index else problem.failure).exposure
-        always, scale = numerics.dot(exposure, table.always_renewed), problem.scales[index]
-        count = scale.count + problem.scales[1].count * shared
-        scale.centre = math.log(count / always) - scale.log_unit
-        scale.spread = math.log(always / numerics.dot(exposure, table.never_renewed))
-
-
-@inlined_kernel
-def place_scales(problem: Problem, theta: Floats) -> None:
-    """Write both log alphas into theta, from the offsets that the optimiser moves.
-
-    An offset is the distance from the value that would be best if every BP maintenance renewed.
-    Unlike alpha itself, it barely changes with beta or with the unit of time.
-    """
-    for index in range(2):
-        scale = problem.scales[index]
-        free = numerics.clip(
-            scale.centre + theta[codes.ALPHA_OFFSET + index], scale.low, scale.high
-        )
-        theta[LOG_ALPHA + index] = scale.low if scale.low == scale.high else free
+        count = problem.scales[index].count + problem.scales[1].count * shared
+        centre_scale(problem, problem.scales[index], count, exposure)
 
 
 @elementwise_kernel
@@ -104,7 +88,6 @@ def _fold(problem: Problem, theta: Floats) -> float:
     failure, pm = rows_as(Risk, problem.failure), rows_as(Risk, problem.pm)
     scores, timing, q = rows_as(Scores, problem.scores), problem.timing, theta[Q]
     first, second = problem.scales[0], problem.scales[1]
-    first.log_factor = theta[LOG_ALPHA]
     second.log_factor = theta[LOG_ALPHA + (timing == Timing.INDEPENDENT)]
     for scale in problem.scales:
         # Outside this range the exposures that matter have been capped, or have underflowed.

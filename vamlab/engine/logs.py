@@ -14,7 +14,7 @@ LIMITS = record(floats="record_from until failures")
 TRIGGER = record(floats="level first", whole="trigger action")
 EVENT = record(floats="time", whole="run action", flags="renewed")
 # Where a run stands in its system's dates and covariate steps, and the trigger that is due.
-CURSOR = record(whole="system date step ticks pms trigger", keys="key")
+CURSOR = record(floats="log_multiplier", whole="system date step ticks pms trigger", keys="key")
 
 MOST_EVENTS = 2_000_000
 _MOST_STRETCHES = 100_000_000
@@ -172,7 +172,10 @@ def _live_stretch(runner: Runner, fleet: Fleet, key: int) -> tuple[int, Ending]:
     states.grow_older(runner.second, duration)
     life.now, life.budget = stop, life.budget if at_risk and not fleet.tick else budget
     if action == _STEP:
-        life.linear, cursor.step = fleet.step_linear[cursor.step], cursor.step + 1
+        life.linear, cursor.step = (
+            fleet.step_linear[cursor.step] + cursor.log_multiplier,
+            cursor.step + 1,
+        )
     elif action == _TICK:
         cursor.ticks += 1
         life.budget -= states.intensity_after(process, state, life.linear, 0.0) * fleet.tick
@@ -215,6 +218,7 @@ def simulate_fleet(
     fleet: Fleet,
     systems: Ints,
     starts: Floats,
+    log_multipliers: Floats,
     key: int,
     first_run: int,
     events: Records,
@@ -238,9 +242,9 @@ def simulate_fleet(
             fleet.date_offsets[cursor.system],
             fleet.step_offsets[cursor.system],
         )
-        cursor.ticks = cursor.pms = 0
+        cursor.ticks, cursor.pms, cursor.log_multiplier = 0, 0, log_multipliers[run]
         keys = streams.substream(cursor.key, 0), streams.substream(cursor.key, 1)
-        lives.begin(runner.life[0], 0.0, keys[0], keys[1])
+        lives.begin(runner.life[0], cursor.log_multiplier, keys[0], keys[1])
         count, ending = _run(runner, fleet, events[used:])
         if ending != Ending.COMPLETE:
             return used, run, ending

@@ -1,16 +1,20 @@
-"""What a model says of each system along its record, and of where it stands at the end."""
+"""What a model says of each system along its record, with all that is hidden averaged out."""
 
-from enum import IntEnum
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from vamlab.compiled import Floats, Ints, kernel
-from vamlab.engine import states
+from vamlab.compiled import Floats, Ints
+from vamlab.engine import frailty, states, unrecorded
 from vamlab.engine.engine import Engine
-from vamlab.engine.problem import Alerts, Risk, Segments
-from vamlab.engine.processes import new_states, process_of
-from vamlab.engine.states import Process
+from vamlab.engine.problem import Alerts, Particles, Risk, Segments, Traced
+from vamlab.engine.processes import new_states
+from vamlab.model.codes import FRAILTY
+
+_MOST_NODES = 2000
+NEGLIGIBLE = 1e-12
 
 
 class Path(NamedTuple):
@@ -22,105 +26,198 @@ class Path(NamedTuple):
     pm_intensity: Floats  # 0 unless PM is a competing risk
 
 
-@np.errstate(over="ignore")
-def path(engine: Engine, theta: Floats) -> Path:
-    """Intensity, age and exposure on each row, averaged over the hidden renewals."""
-    engine.settle(theta)
-    problem, weights = engine.problem, engine.weights()
-    segments, failure, factors = (
-        Segments(*problem.segments),
-        Risk(*problem.failure),
-        problem.scales["log_factor"],
-    )
-    before, first_share = engine.by_row(weights.entering)
-    after, share = engine.by_row(weights.entering - weights.exposure)
+class Ends(NamedTuple):
+    """The states in which systems may end their records, and the probability of each."""
 
-    def mean(values: Floats, share: Floats = share) -> Floats:
-        return np.bincount(engine.rows, share * np.where(share > 0, values, 0))
-
-    rate = np.exp(failure.log_rate + factors[0] + (problem.extra[0] if problem.extra.size else 0))
-    found = Path(
-        mean(rate),
-        mean(segments.start_age + segments.gained),
-        (before - after).clip(0),
-        np.zeros(len(after)),
-    )
-    if not engine.layout.model.pm_risk:
-        return found
-    # What survival gives is the two risks together; split it by the trapezoidal rule.
-    alerts, halfway = Alerts(*problem.extra), first_share + share
-    own = failure.exposure * np.exp(factors[0] + problem.scales["log_unit"][0])
-    own *= (np.exp(alerts.log_share) + np.exp(alerts.log_share_at_start)) / 2
-    part = mean(own, halfway) / mean(weights.exposure, halfway).clip(1e-300)
-    pm_rate = mean(np.exp(Risk(*problem.pm).log_rate + factors[1] + alerts.log_pm_share))
-    return found._replace(
-        exposure=found.exposure * part, pm_intensity=np.roll(pm_rate, engine.timeline.twin)
-    )
-
-
-class Question(IntEnum):
-    """What to ask of a state, if no event comes first."""
-
-    INTENSITY_AFTER = 0
-    EXPOSURE_OVER = 1
-    TIME_TO_EXPOSURE = 2
-
-
-@kernel
-def _answer(process: Process, question: int, rows: Floats, linear: Floats, values: Floats) -> None:
-    for row in range(len(rows)):
-        for column in range(values.shape[1]):
-            given = process, rows[row], linear[row], values[row, column]
-            if question == Question.INTENSITY_AFTER:
-                values[row, column] = states.intensity_after(*given)
-            elif question == Question.EXPOSURE_OVER:
-                values[row, column] = states.exposure_over(*given)
-            else:
-                values[row, column] = states.time_to_exposure(*given)
-
-
-class Present(NamedTuple):
-    """Each system's possible states, sorted by system, with their probabilities."""
-
-    process: Process
     system: Ints
     states: Floats
     probability: Floats
-    linear: Floats  # per system: gamma . x at the latest reading
-
-    def draw(self, systems: Ints, random: np.random.Generator) -> Floats:
-        """A state for each entry of `systems`."""
-        # Each system's probabilities add up to 1, so system s owns (s, s + 1] of their running sum.
-        chosen = self.probability.cumsum().searchsorted(systems + random.random(len(systems)))
-        first, stop = self.system.searchsorted(systems), self.system.searchsorted(systems, "right")
-        return self.states[chosen.clip(first, stop - 1)]
-
-    def ask(self, question: Question, values: Floats) -> Floats:
-        """For a row of values for each system, the answers for each of its states."""
-        answers = np.array(values, float)[self.system]
-        _answer(self.process, int(question), self.states, self.linear[self.system], answers)
-        return answers
 
 
-def present_states(engine: Engine, theta: Floats) -> Present:
-    """The states of the branches that reach the end of their system's record."""
-    engine.settle(theta)
-    layout, problem, last = engine.layout, engine.problem, engine.timeline.offsets[1:] - 1
+class Trace(NamedTuple):
+    """One pass over the records at a known multiplier. `renewed` is left out for late records."""
+
+    rows: Traced
+    ends: Ends
+    renewed: Floats
+
+
+def _mean(engine: Engine, values: Floats, share: Floats) -> Floats:
+    return np.bincount(engine.rows, share * np.where(share > 0, values, 0))
+
+
+def _failures_so_far(engine: Engine) -> Floats:
+    return _within_systems(engine, engine.timeline.failed.astype(float))
+
+
+def _within_systems(engine: Engine, values: Floats) -> Floats:
+    """The running sum of a value on each row, begun anew for each system."""
+    return pd.Series(values).groupby(engine.timeline.system).cumsum().to_numpy()
+
+
+@np.errstate(over="ignore")
+def _trace_branches(engine: Engine, log_z: float) -> Trace:
+    problem, weights, line = engine.problem, engine.weights(log_z), engine.timeline
+    segments, failure = Segments(*problem.segments), Risk(*problem.failure)
+    entering, (surviving, share) = (
+        engine.by_row(weights.entering)[0],
+        engine.by_row(weights.entering - weights.exposure),
+    )
+    leaving, last_share = engine.by_row(weights.leaving)
+    log_rate = failure.log_rate + problem.scales["log_factor"][0] + log_z
+    rate = _mean(engine, np.exp(log_rate + (problem.extra[0] if problem.extra.size else 0)), share)
+    age = _mean(engine, segments.start_age + segments.gained, share)
+    if log_z:
+        after = _failures_so_far(engine) * log_z
+        before = after - line.failed * log_z
+        entering, surviving, leaving = entering + before, surviving + before, leaving + after
+
+    last = line.offsets[1:] - 1
     ending = problem.branches["stop_row"] == last[problem.branches["system"]] + 1
     system, rows = problem.branches["system"][ending], problem.states[:-1][ending]
-    if layout.on_intensity:  # the likelihood keeps intensities in a unit of its own
-        unit = engine.alpha * np.exp(-problem.status["top_linear"][0])
-        rows[:, states.OFFSET :] *= unit
-    shares = engine.by_row(engine.weights().leaving)[1]
-    probability = shares[last[system] + problem.branches["shift"][ending]]
+    if engine.layout.on_intensity:  # the likelihood keeps intensities in a unit of its own
+        rows[:, states.OFFSET :] *= engine.alpha * np.exp(-problem.status["top_linear"][0])
     # A BP maintenance on the last row has no branch yet: it renews with its prior probability.
     renews = np.nan_to_num(engine.renewal_chances()[last])
-    probability = np.append(probability * (1 - renews[system]), renews)
-    system, rows = (
-        np.append(system, np.arange(len(last))),
-        np.vstack([rows, new_states(layout, len(last))]),
+    probability = last_share[last[system] + problem.branches["shift"][ending]] * (
+        1 - renews[system]
     )
-    kept = np.flatnonzero(probability > 1e-12)
-    kept = kept[np.argsort(system[kept], kind="stable")]
-    linear = engine.timeline.covariates[last] @ theta[layout.first_gamma :]
-    return Present(process_of(layout, theta), system[kept], rows[kept], probability[kept], linear)
+    ends = Ends(
+        np.append(system, np.arange(len(last))),
+        np.vstack([rows, new_states(engine.layout, len(last))]),
+        np.append(probability, renews),
+    )
+    return Trace(Traced(entering, surviving, leaving, rate, age), ends, weights.renewed)
+
+
+def _trace_particles(engine: Engine, theta: Floats, log_z: float) -> Trace:
+    problem, parts = engine.problem, []
+    problem.status["tracing"], problem.past.traced[:] = True, 0
+    for index, system in enumerate(problem.systems):
+        if not unrecorded.given_multiplier(problem, theta, system, log_z) > -np.inf:
+            problem.past.traced[:3, system["first_row"] : system["stop_row"]] = -1e100
+            continue
+        it = Particles(*problem.past.particles[:, : system["particles"]])
+        rows = new_states(engine.layout, len(it.age))
+        rows[:, [states.AGE, states.NEWEST, states.POOLED]] = np.column_stack(
+            [it.age, it.newest, it.age - it.newest]
+        )
+        parts.append((np.full(len(rows), index), rows, np.exp(it.log_weight)))
+    problem.status["tracing"] = False
+    nothing = np.zeros(0, np.int64), new_states(engine.layout, 0), np.zeros(0)
+    ends = Ends(*map(np.concatenate, zip(nothing, *parts)))
+    return Trace(Traced(*problem.past.traced.copy()), ends, np.zeros(0))
+
+
+def trace(engine: Engine, theta: Floats, log_z: float = 0.0) -> Trace:
+    """After `engine.settle(theta)`: pass over the records at one value of the multiplier."""
+    return (
+        _trace_particles(engine, theta, log_z) if engine.is_late else _trace_branches(engine, log_z)
+    )
+
+
+def has_gamma_multipliers(engine: Engine, theta: Floats) -> bool:
+    """Whether each system's multiplier has a gamma law given its record, or is 1."""
+    return not (theta[FRAILTY] and (engine.layout.hidden or engine.is_late))
+
+
+def multiplier_nodes(engine: Engine, theta: Floats) -> tuple[Floats, Floats]:
+    """Values of log z and their log prior weights, fine enough for any part of any record."""
+    systems, variance = engine.problem.systems, theta[FRAILTY]
+    means = np.append(systems["multiplier"], 1.0)
+    scores = np.sign(means - 1) * np.sqrt(2 * (means - 1 - np.log(means)).clip(0) / variance)
+    low, high = scores.min() - 7.5, scores.max() + 7.5
+    count = 2 * (high - low) * np.sqrt(1 + variance * systems["failures"].max())
+    scores = np.linspace(low, high, int(min(count, _MOST_NODES)))
+    log_z, slopes = np.array([frailty.log_multiplier(it * variance**0.5) for it in scores]).T
+    weights = np.log(slopes) - scores**2 / 2
+    kept = log_z > -300
+    return log_z[kept], weights[kept] - np.logaddexp.reduce(weights[kept])
+
+
+def multiplier_law(engine: Engine, theta: Floats) -> tuple[Floats, Floats]:
+    """Values of log z, and a row for each with its probability given each system's record."""
+    (log_z, prior), last = multiplier_nodes(engine, theta), engine.timeline.offsets[1:] - 1
+    weights = prior[:, None] + [trace(engine, theta, it).rows.leaving[last] for it in log_z]
+    return log_z, np.exp(weights - np.logaddexp.reduce(weights, axis=0))
+
+
+def likely_traces(engine: Engine, theta: Floats) -> Iterator[tuple[float, Floats, Trace]]:
+    """Each log z that matters, its probability for each system, and the trace at it."""
+    if has_gamma_multipliers(engine, theta):
+        yield 0.0, np.ones(len(engine.problem.systems)), trace(engine, theta)
+        return
+    for log_z, probability in zip(*multiplier_law(engine, theta)):
+        if probability.max() > NEGLIGIBLE:
+            yield log_z, probability, trace(engine, theta, log_z)
+
+
+def renewal_probabilities(engine: Engine, theta: Floats) -> Floats:
+    """For each row, the probability given all the data that it renewed; NaN unless it is BP."""
+    renewed, system = np.where(engine.hidden, 0.0, np.nan), engine.timeline.system
+    if not engine.hidden.any():
+        return renewed
+    engine.settle(theta)
+    if not engine.is_late:
+        return renewed + sum(
+            chance[system] * it.renewed for _, chance, it in likely_traces(engine, theta)
+        )
+    problem = engine.problem
+    totals = [frailty.of_system(problem, theta, it) for it in problem.systems]
+    for row in np.flatnonzero(engine.hidden & (engine.timeline.time >= 0)):
+        problem.status["must_renew"] = row
+        renewed[row] = (
+            frailty.of_system(problem, theta, problem.systems[system[row]]) - totals[system[row]]
+        )
+        renewed[row] = np.exp(min(renewed[row], 0)) if renewed[row] > -np.inf else 0.0
+    problem.status["must_renew"] = -1
+    return renewed
+
+
+def _with_gamma_multipliers(engine: Engine, found: Path, variance: float) -> Path:
+    failures = _failures_so_far(engine) - engine.timeline.failed
+    gained, after = 1 + variance * failures, 1 + variance * _within_systems(engine, found.exposure)
+    before = np.maximum(after - variance * found.exposure, 1)
+    exposure = gained * np.log1p(variance * found.exposure / before) / variance
+    return found._replace(intensity=found.intensity * gained / after, exposure=exposure)
+
+
+@np.errstate(over="ignore")
+def _with_pm_risk(engine: Engine, found: Path) -> Path:
+    """What survival gives is the two risks together; split it by the trapezoidal rule."""
+    problem, weights, factors = (
+        engine.problem,
+        engine.weights(),
+        engine.problem.scales["log_factor"],
+    )
+    alerts, share = Alerts(*problem.extra), engine.by_row(weights.entering - weights.exposure)[1]
+    halfway = engine.by_row(weights.entering)[1] + share
+    own = Risk(*problem.failure).exposure * np.exp(factors[0] + problem.scales["log_unit"][0])
+    own *= (np.exp(alerts.log_share) + np.exp(alerts.log_share_at_start)) / 2
+    part = _mean(engine, own, halfway) / _mean(engine, weights.exposure, halfway).clip(1e-300)
+    rate = _mean(
+        engine, np.exp(Risk(*problem.pm).log_rate + factors[1] + alerts.log_pm_share), share
+    )
+    return found._replace(
+        exposure=found.exposure * part, pm_intensity=np.roll(rate, engine.timeline.twin)
+    )
+
+
+def path(engine: Engine, theta: Floats) -> Path:
+    """Intensity, age and exposure on each row."""
+    engine.settle(theta)
+    none = np.zeros(len(engine.hidden))
+    if has_gamma_multipliers(engine, theta):
+        rows = trace(engine, theta).rows
+        found = Path(rows.rate, rows.age, (rows.entering - rows.surviving).clip(0), none)
+        if theta[FRAILTY]:
+            return _with_gamma_multipliers(engine, found, theta[FRAILTY])
+        return _with_pm_risk(engine, found) if engine.layout.model.pm_risk else found
+    sums = np.full((4, len(none)), -np.inf)
+    for log_z, prior in zip(*multiplier_nodes(engine, theta)):
+        rows = trace(engine, theta, log_z).rows
+        with np.errstate(divide="ignore"):
+            weighted = rows.surviving + np.log([rows.rate, rows.age])
+        sums = np.logaddexp(sums, prior + np.array([rows.entering, rows.surviving, *weighted]))
+    rate, age = np.exp(sums[2:] - sums[1])
+    return Path(rate, age, (sums[0] - sums[1]).clip(0), none)

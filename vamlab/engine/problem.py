@@ -12,8 +12,19 @@ from vamlab.compiled import Flags, Floats, Ints, Records, kernel, record
 from vamlab.engine.hazards import Formulas
 from vamlab.engine.numerics import rows_as
 
-ROW = record(floats="duration", whole="action")
-SYSTEM = record(floats="failures", whole="first_row stop_row first_branch stop_branch")
+# The flags serve late records. An unrecorded row `continues` into the next if nothing parts them.
+ROW = record(floats="duration", whole="action", flags="recorded failed tied continues")
+SYSTEM = record(
+    # Under frailty: the log of E z^failures at a variance, and roughly the mean z given the record.
+    floats="failures exposure log_events variance log_moment multiplier gap step",
+    # In a late record: the usual gap between failures, the lattice's step, and the particles left.
+    whole="first_row stop_row first_branch stop_branch first_recorded particles",
+    flags="shares_past",  # with the system before
+)
+NODE = record(floats="score weight")
+COHORT = record(floats="born", whole="low high")
+# A failure known only to lie in an interval: the segments that cover it, and its length.
+COUNTED = record(floats="width", whole="segment first stop")
 # `origin` is the row that renewed the system, or -1. A row's segment is `shift` further on.
 BRANCH = record(whole="origin first_row stop_row shift system")
 # An event that can fall at virtual age 0. Where that is one of BP's outcomes, it is `optional`.
@@ -27,7 +38,13 @@ PROBE = record(floats="at value slope")
 # for random PM, its usual value, how far below that it may lie, and the factor in force.
 SCALE = record(floats="low high count log_unit safe top usual_top centre spread log_factor")
 # With `beyond_limit`, a negative ARI intensity counts as 0, not as impossible.
-STATUS = record(floats="top_linear least_age", flags="feasible beyond_limit")
+# In a late record, the row `must_renew` is taken to renew, and the particles at the start of one
+# record are `saved` for the next if `sharing`.
+STATUS = record(
+    floats="top_linear least_age saved_value",
+    whole="must_renew saved",
+    flags="feasible beyond_limit tracing sharing",
+)
 
 
 class Segments(NamedTuple):
@@ -94,10 +111,57 @@ class Decisions(NamedTuple):
     exposure_renewed: Floats
 
 
+class Particles(NamedTuple):
+    """The law of a system's age, a column for each particle. `lived` is its exposure so far."""
+
+    age: Floats
+    newest: Floats
+    log_weight: Floats
+    lived: Floats
+    gained: Floats
+    work: Floats
+    zeros: Floats
+
+
+class Cells(NamedTuple):
+    """A column for each age of the lattice."""
+
+    fails: Floats
+    fails_again: Floats
+    arrived: Floats
+    arrived_again: Floats
+    start: Floats
+    gained: Floats
+    zeros: Floats
+
+
+class Traced(NamedTuple):
+    """For each row: the log weight of the record before its stretch, after it, and after its event;
+    and the mean intensity and age at its end."""
+
+    entering: Floats
+    surviving: Floats
+    leaving: Floats
+    rate: Floats
+    age: Floats
+
+
+class Past(NamedTuple):
+    """The work arrays of a late record. The lattice has a row for each cohort."""
+
+    particles: Floats
+    saved: Floats
+    cells: Floats
+    traced: Floats
+    lattice: Floats
+    cohorts: Records  # and two more, for the mass that has just been repaired
+
+
 class Problem(NamedTuple):
     """The data, and the work arrays that the kernels fill."""
 
     evaluate: int  # the address of the kernel (problem, theta, nearby) for its log-likelihood
+    conditional: int  # and of (problem, theta, system, log z), for one system at one multiplier
     baseline: Formulas
     timing: int
     effects: Records
@@ -106,6 +170,8 @@ class Problem(NamedTuple):
     systems: Records
     branches: Records
     ties: Records
+    counted: Records
+    nodes: Records  # of the quadrature over a multiplier
     segments: Floats
     failure: Floats
     pm: Floats  # empty unless PM is random
@@ -118,6 +184,7 @@ class Problem(NamedTuple):
     computed_for: Floats  # the theta that the tables reflect
     scales: Records  # of failure and of PM
     status: Records
+    past: Past
 
 
 @kernel

@@ -166,6 +166,17 @@ def allow_for_ties(
                 risk.exposure[at] += min(waited, hazards.CAP)
 
 
+@inner_kernel
+def _spread_counts(problem: Problem) -> None:
+    """Score a failure that is known only to lie in an interval by the mean intensity over it."""
+    risk, rate, previous = rows_as(Risk, problem.failure), 0.0, -1
+    for it in problem.counted:
+        if it.first != previous:
+            exposure, previous = numerics.total(risk.exposure[it.first : it.stop]), it.first
+            rate = numerics.log(exposure / it.width) + problem.scales[0].log_unit
+        risk.log_event[it.segment] = rate
+
+
 @elementwise_kernel
 def _measure_hazards(
     table: Floats, of_risk: Floats, extra: Floats, top: float, unit: float
@@ -234,6 +245,8 @@ def refresh(problem: Problem, theta: Floats) -> tuple[bool, bool]:
             _measure_hazards(problem.segments, problem.failure, problem.extra, top, scale.log_unit)
         if len(problem.ties):
             allow_for_ties(problem, problem.baseline, theta, problem.failure, scale)
+        if len(problem.counted):
+            _spread_counts(problem)
     if lowers and (scores or effects):
         status.feasible = _walk(problem, _YES, _NO)
         if status.feasible or status.beyond_limit:

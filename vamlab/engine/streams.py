@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vamlab.compiled import inlined_kernel
+from vamlab.compiled import Floats, inlined_kernel
 from vamlab.errors import require_count
 
 Seed = int | np.random.SeedSequence | None
@@ -32,6 +32,14 @@ def child(seed: np.random.SeedSequence, *path: int) -> np.random.SeedSequence:
 def key_of(seed: np.random.SeedSequence) -> int:
     """The key from which a kernel derives its streams."""
     return int(seed.generate_state(1, np.uint64)[0]) >> 1
+
+
+def log_gamma_draws(variances: Floats, random: np.random.Generator) -> Floats:
+    """The logarithms of gamma multipliers of mean 1. With no variance, nothing is drawn."""
+    if not variances.any():
+        return np.zeros(len(variances))
+    shapes = 1 / np.maximum(variances, 1e-30)
+    return np.log(random.gamma(shapes, 1 / shapes).clip(1e-100))
 
 
 @inlined_kernel

@@ -1,7 +1,7 @@
 """Events cut into the rows that the engine walks."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from vamlab.model.codes import FIRST_PM, NO_ACTION, REPAIR
 from vamlab.model.layout import Layout
 
 _NONE = np.zeros(0)
+_SETTLING = 20  # the cycles of PM, or of failure, after which a system is taken to be steady
 
 
 class Timeline(NamedTuple):
@@ -24,6 +25,9 @@ class Timeline(NamedTuple):
     observed: Flags
     covariates: Floats  # their values over the stretch
     position: Ints  # the row of each event, then of each probe
+    system: Ints
+    # For each failure known only to lie in an interval: its row, and the rows that end at each end.
+    counted: Ints = np.zeros((0, 3), np.int64)
     # The rest is for random PM.
     is_pm: Flags = _NONE
     pm_observed: Flags = _NONE
@@ -70,39 +74,102 @@ def actions_of(layout: Layout, events: Events) -> Ints:
     return action
 
 
-def build_timeline(layout: Layout, events: Events, probes: Floats | None = None) -> Timeline:
-    """Cut the events at covariate steps, and at `probes`: times of the first system to look at."""
+class LeadIn(NamedTuple):
+    """A past that settles systems of unknown age: when it begins for each, and its PMs."""
+
+    begins: Floats
+    system: Ints
+    time: Floats
+    action: int
+
+
+def lead_in(layout: Layout, events: Events, stretch: float = 1.0) -> LeadIn:
+    """Each system's usual rhythm of PM, counted back from its first recorded one."""
+    size, action = len(events.systems), actions_of(layout, events)
+    if not events.origin_unknown:
+        return LeadIn(np.zeros(size), np.zeros(0, np.int64), _NONE, NO_ACTION)
+    is_pm, period = action > REPAIR, np.full(size, np.inf)
+    if events.pm_rhythm is not None and layout.actions[1:]:
+        period = events.pm_rhythm
+    gap, regular = events.ends.sum() / max(events.n_failures, 1), np.isfinite(period)
+    period = np.where(regular, period, gap)
+    # Whichever erases the past sooner may be the one that does nothing, so each gets some turns.
+    cycle = np.maximum(np.minimum(period, gap), np.maximum(period, gap) / 3)
+    length = stretch * _SETTLING * (cycle if layout.effects[0].acts else period)
+    first = period / 2
+    first[events.rows.system[is_pm][::-1]] = events.rows.time[is_pm][::-1]
+    counts = np.where(
+        regular, np.minimum(np.ceil(length / period), 50 * stretch * _SETTLING), 0
+    ).astype(int)
+    system = np.repeat(np.arange(size), counts)
+    back = np.arange(len(system)) - np.repeat(counts.cumsum() - counts, counts) + 1
+    time = (first % period)[system] - back * period[system]
+    usual = int(np.bincount(action[is_pm]).argmax()) if is_pm.any() else FIRST_PM
+    return LeadIn(
+        np.where(regular, first % period - (counts + 1) * period, -length), system, time, usual
+    )
+
+
+def counts_exactly(layout: Layout) -> bool:
+    """Whether the time of a failure changes nothing later, so that only counts need be known."""
+    return not (layout.effects[0].acts or layout.on_intensity or layout.timing)
+
+
+def build_timeline(
+    layout: Layout, events: Events, probes: Floats | None = None, stretch: float = 1.0
+) -> Timeline:
+    """Cut the events at covariate steps, and at `probes`: times of the first system to look at.
+
+    `stretch` lengthens the lead-in of systems whose origin is unknown.
+    """
     system, time = events.rows.system, events.rows.time
     action, offsets = actions_of(layout, events), events.offsets
-    position = np.arange(len(time))
+    position, counted = np.arange(len(time)), np.zeros((0, 3), np.int64)
     names, table = layout.model.covariates, events.covariate_table
-    stepping = bool(names) and bool(table.time.any())
-    looked_up = time
+    stepping, past = bool(names) and bool(table.time.any()), lead_in(layout, events, stretch)
+    intervals, looked_up = events.failure_intervals if counts_exactly(layout) else None, time
 
-    if stepping or probes is not None:
-        probes = np.zeros(0) if probes is None else probes
-        horizon = events.ends.copy()
+    if stepping or probes is not None or events.origin_unknown or intervals is not None:
+        probes, horizon = _NONE if probes is None else probes, events.ends.copy()
         horizon[0] = probes.max(initial=horizon[0])
         steps = np.flatnonzero(stepping & (table.time > 0) & (table.time <= horizon[table.system]))
-        # At equal times a step comes first, then a probe, which so sees the left limit of events.
-        rank = np.repeat([2, 1, 0], [len(time), len(probes), len(steps)])
-        system = np.concatenate([system, np.zeros(len(probes), np.int64), table.system[steps]])
-        time = np.concatenate([time, probes, table.time[steps]])
+        failures = np.flatnonzero(action == REPAIR)[: 0 if intervals is None else None]
+        bounds = np.repeat(system[failures], 2) + 1j * np.ravel(
+            _NONE if intervals is None else intervals
+        )
+        cuts, which = np.unique(bounds, return_inverse=True)
+        opened = np.arange(len(horizon) * events.origin_unknown)
+        # Each part's systems, times, action, and rank at equal times: a step comes first, then a
+        # probe, which so sees the left limit of events.
+        parts: list[tuple[Any, ...]] = [
+            (system, time, action, 2),
+            (0, probes, NO_ACTION, 1),
+            (cuts.real.astype(np.int64), cuts.imag, NO_ACTION, 1),
+            (table.system[steps], table.time[steps], NO_ACTION, 0),
+            (past.system, past.time, past.action, 1),
+            (opened, 0.0 * opened, NO_ACTION, 1),
+        ]
+        known = len(time) + len(probes)
+        system, time, action, rank = map(
+            np.concatenate, zip(*(np.broadcast_arrays(*it) for it in parts))
+        )
         order = np.lexsort((rank, time, system))
-        position = np.argsort(order)[: len(action) + len(probes)]
-        action = np.concatenate([action, np.full(len(time) - len(action), NO_ACTION)])[order]
-        system, time = system[order], time[order]
+        places = np.argsort(order)
+        position, counted = (
+            places[:known],
+            np.column_stack([places[failures], places[known + which].reshape(-1, 2)]),
+        )
+        system, time, action = system[order], time[order], action[order]
         offsets = system.searchsorted(np.arange(len(offsets)))
-        looked_up = np.where(rank[order] == 0, np.nextafter(time, 0), time)
+        looked_up = np.where(rank[order] == 0, np.nextafter(time, 0), time.clip(0))
 
     duration = time.copy()
     duration[1:] -= time[:-1]
-    duration[offsets[:-1]] = time[offsets[:-1]]
+    duration[offsets[:-1]] = time[offsets[:-1]] - past.begins
     covariates = np.ascontiguousarray(table.at(names, system, looked_up))
     observed = events.is_recorded(system, time)
-    line = Timeline(
-        offsets, np.array(time), duration, action, action == REPAIR, observed, covariates, position
-    )
+    rows = np.array(time), duration, action, action == REPAIR, observed, covariates
+    line = Timeline(offsets, *rows, position, system, counted)
     return _with_random_pm(layout, events, line) if layout.timing else line
 
 
@@ -128,6 +195,8 @@ def _with_random_pm(layout: Layout, events: Events, line: Timeline) -> Timeline:
         np.append(line.observed, never),
         np.vstack([line.covariates] * 2),
         line.position,
+        np.append(line.system, line.system + len(line.offsets) - 1),
+        line.counted,
         np.append(never, is_pm),
         np.append(never, ~never),
         np.tile(horizon, 2),

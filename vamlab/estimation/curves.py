@@ -8,7 +8,7 @@ import pandas as pd
 from vamlab.compiled import Flags, Floats
 from vamlab.data.events import CM, PM, Events
 from vamlab.engine.engine import Engine
-from vamlab.engine.paths import Path, path
+from vamlab.engine.paths import Path, path, renewal_probabilities
 from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.estimation.fitting import Fit, require_fit
 
@@ -23,7 +23,7 @@ def efficiencies(fit: Fit) -> pd.DataFrame:
     separate effects, probability_pm_risk is that of having renewed the PM risk.
     """
     engine, events = require_fit(fit).engine(), fit.events
-    renewed = engine.renewal_probabilities(fit.theta)
+    renewed = renewal_probabilities(engine, fit.theta)
     probability = renewed[engine.timeline.position]
     hidden = ~np.isnan(probability)
     table = events.frame_of(events.rows.take(hidden))
@@ -58,11 +58,13 @@ class Tracer:
         if known and layout.hidden:
             renewed = np.ones(len(engine.hidden), bool)
             if renewals == "likely":
-                renewed = engine.renewal_probabilities(theta) > 0.5
+                renewed = renewal_probabilities(engine, theta) > 0.5
             if outcomes is not None:
                 renewed[engine.hidden] = outcomes
             outcome = np.where(renewed, layout.as_new, layout.as_old)
-            action = np.where(engine.hidden, outcome, engine.timeline.action)
+            action = np.where(
+                engine.hidden & (engine.timeline.time >= 0), outcome, engine.timeline.action
+            )
             engine = Engine(layout, engine.timeline._replace(action=action))
         found = path(engine, theta)
         return Path(*(it[self._probes] for it in found._replace(exposure=found.exposure.cumsum())))

@@ -108,9 +108,9 @@ class _Steps:
 def em_peaks(search: Search) -> list[Peak]:
     """Return the distinct points at which EM stops from a few starts, highest first."""
     layout = search.engine.layout
-    if not layout.hidden or layout.timing:
+    if not layout.hidden or not search.engine.solves_alpha:
         raise ModelError(
-            "EM is for BP effects with planned PM.",
+            "EM is for BP effects with planned PM, no frailty, and repairs that were recorded.",
             "em_not_defined",
             "Leave method= out.",
             ["method"],

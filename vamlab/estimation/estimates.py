@@ -113,6 +113,9 @@ class Estimate:
                 "(merge_repeats=True when reading).",
                 ["fixed", "bounds", "merge_repeats"],
             )
+        if layout.model.frailty:  # the search's quadrature may be rougher than a result's
+            exact = (Peak(engine.value(it.theta), it.theta) for it in peaks)
+            peaks = tuple(sorted(exact, key=lambda it: -it.value))
         return cls(layout.model, events, *peaks[0], constraints, tuple(free), peaks)
 
     @property

@@ -95,7 +95,7 @@ def _standard_errors(fit: Fit, engine: Engine, held: list[str]) -> dict[str, flo
     theta, step = fit.theta.copy(), 5e-4
     engine.value(theta)
     search = fit.refitter(held, engine).search
-    if fit.layout.timing:  # a saved fit does not keep its offsets
+    if not engine.solves_alpha:  # a saved fit does not keep its offsets
         theta = next(iter(search.peaks_near(fit.peaks[:1])), fit.peaks[0]).theta.copy()
     axes, given = search.grid.axes, (engine.problem, search.grid.table, theta)
     z, hessians = np.array([it.place(theta) for it in axes]), np.zeros((2, len(axes), len(axes)))
@@ -116,7 +116,7 @@ def _standard_errors(fit: Fit, engine: Engine, held: list[str]) -> dict[str, flo
     drift = np.reshape([log_alphas(it) - log_alphas(-it) for it in moves], (-1, 2)) / (2 * step)
     variances = {axis.name: it for axis, it in zip(axes, np.diag(covariance))}
     variances |= dict(zip(("alpha", "alpha_pm"), np.diag(drift.T @ covariance @ drift)))
-    if not fit.layout.timing:  # alpha was solved for, and has a spread about that value too
+    if engine.solves_alpha:  # alpha was solved for, and has a spread about that value too
         nudged = np.array([fit.theta] * 3)
         nudged[:, LOG_ALPHA] += [-step, 0, step]
         variances["alpha"] += step**2 / max(float(engine.values(nudged) @ [-1, 2, -1]), 1e-300)

@@ -14,6 +14,7 @@ import pandas as pd
 from vamlab.compiled import Floats
 from vamlab.data.events import PM, Events
 from vamlab.engine.fleets import run_fleet
+from vamlab.engine.paths import renewal_probabilities
 from vamlab.engine.streams import Seed, key_of
 from vamlab.errors import Message, ModelError, require_probability
 from vamlab.estimation import runner
@@ -102,7 +103,7 @@ class Bootstrap(Result):
         engine = fit.engine()
         rows = engine.timeline.position
         rows = rows[engine.hidden[rows]]
-        band = self._band(lambda theta: engine.renewal_probabilities(theta)[rows], level)
+        band = self._band(lambda theta: renewal_probabilities(engine, theta)[rows], level)
         return efficiencies(fit).assign(**band)
 
     def _curve(self, field: str, times: Any, system: object, level: float) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from vamlab.engine.engine import Engine
 from vamlab.engine.scan import Climbs, scan
 from vamlab.estimation.axes import Axis, axis_for, axis_table, offset_axis
 from vamlab.estimation.constrained import climb_along_limit, pulled_inside
-from vamlab.model.parameters import ANY, RHO, Range
+from vamlab.model.parameters import ANY, FRAILTY, RHO, Range
 from vamlab.progress import run_kernel
 
 _MOST_INNER = 5
@@ -23,6 +23,8 @@ _SMALL_TIMELINE = 150
 _MANY_FAILURES = 400
 _SAME_HEIGHT = 1e-5
 _MOST_BLOCKED = 4
+_LATTICE_NOISE = 1e-6
+_ROUGH_QUADRATURE = 5e-3  # an error this small barely moves a maximum
 EXACTLY = 1e-10
 
 
@@ -59,6 +61,7 @@ def _grid(axes: tuple[Axis, ...], is_plain: bool, density: float, budget: int) -
     outer = tuple(it for it in axes if it.grid and not (is_plain and it.kind.concave))
     inner = [it for it in axes if it not in outer]
     held = [it for it in inner if it.kind.unit == "covariate" and len(inner) > _MOST_INNER]
+    held += [it for it in inner if it.kind is FRAILTY and not is_plain]
     inner = [it for it in inner if it not in held]
     most = min(max(budget // (1 + 4 * len(inner) + 2 * len(inner) ** 2), 40), 5000)
     wanted = density
@@ -84,15 +87,27 @@ class Search:
         self.engine, self.theta, self.free, self.ranges = engine, theta, free, ranges
         layout, rows = engine.layout, len(engine.timeline.time)
         axes = [axis_for(engine, it, ranges.get(it)) for it in free if it not in layout.scales]
-        axes += [offset_axis(engine, it) for it in free if it in layout.scales and layout.timing]
-        solves_alpha = "alpha" in free and "alpha" not in ranges
-        is_plain = solves_alpha and not (layout.sums_branches or layout.on_intensity)
-        budget = 2 ** int(math.log2(max(_SCAN_NANOSECONDS / engine.step_cost, 1)) + 0.5)
-        # Maxima crowd in small logs. ARI's beta needs a grid, which many failures let be coarse.
-        is_coarse = layout.on_intensity and engine.problem.scales["count"][0] > _MANY_FAILURES
-        density = 2.0 if rows < _SMALL_TIMELINE else 0.5 if is_coarse else 1.0
-        self.grid = _grid(tuple(axes), is_plain, density, budget)
-        self.most_peaks = 16 if rows < _SMALL_TIMELINE else 6 if engine.cost < 3e5 else 3
+        axes += [
+            offset_axis(engine, it)
+            for it in free
+            if it in layout.scales and not engine.solves_alpha
+        ]
+        follows = "alpha" in free and "alpha" not in ranges
+        is_plain = follows and not (layout.sums_branches or layout.on_intensity)
+        budget = 2 ** int(
+            math.log2(max(_SCAN_NANOSECONDS * (10 if engine.is_late else 1) / engine.step_cost, 1))
+            + 0.5
+        )
+        # Maxima crowd in small logs. Where a grid is dear, many failures let it be coarse.
+        is_dear = layout.on_intensity or engine.is_late
+        is_coarse = is_dear and engine.problem.scales["count"][0] > _MANY_FAILURES
+        is_small = rows < _SMALL_TIMELINE and not engine.is_late
+        self.grid = _grid(
+            tuple(axes), is_plain, 2.0 if is_small else 0.5 if is_coarse else 1.0, budget
+        )
+        self.most_peaks = (
+            16 if is_small else 6 if engine.cost < 3e5 or rows < _SMALL_TIMELINE else 3
+        )
 
     def bound_scales(self) -> None:
         """Tell the engine the range of each alpha."""
@@ -106,6 +121,7 @@ class Search:
         self, start: Floats, nodes: Sequence[Floats], tolerance: float = EXACTLY
     ) -> list[_Climb]:
         self.bound_scales()
+        tolerance = max(tolerance, _LATTICE_NOISE * self.engine.is_late)
         grid, problem, theta = self.grid, self.engine.problem, self.theta.copy()
         counts = np.array([len(it) for it in nodes], dtype=np.int64)
         padded, most = np.zeros((len(nodes), counts.max(initial=0))), self.most_peaks
@@ -164,6 +180,7 @@ class Search:
     def peaks(self) -> list[Peak]:
         """Return the distinct finite maxima, highest first."""
         grid, start = self.grid, self.grid.start
+        self.engine.roughen()
         if grid.inner + len(grid.outer) < len(start):
             # Too many parameters to maximise at every node: hold some where a first climb ends.
             start = next((it.z for it in self._scan(start, [])), start)
@@ -199,8 +216,12 @@ class Search:
     def _refined(self, climbs: list[_Climb]) -> list[Peak]:
         """Climb again for as long as the engine finds its approximations too coarse."""
         climbs = _distinct(climbs)
-        while climbs and self.engine.refine(climbs[0].theta):
-            contenders = [it for it in climbs if it.value > climbs[0].value - 20]
+        while climbs and self.engine.refine(climbs[0].theta, _ROUGH_QUADRATURE):
+            contenders = [
+                it
+                for it in climbs
+                if it.value > climbs[0].value - (6 if self.engine.is_late else 20)
+            ]
             climbs = _distinct([new for it in contenders for new in self._scan(it.z, [])])
         return [Peak(float(it.value), it.theta) for it in climbs]
 

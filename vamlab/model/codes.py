@@ -6,8 +6,9 @@ package, so an edit to a baseline or to a parameter's words does not compile it 
 
 from enum import IntEnum
 
-# The two offsets belong to the optimiser; see `joint.place_scales`. Q holds q or p0.
-LOG_ALPHA, LOG_ALPHA_PM, ALPHA_OFFSET, ALPHA_OFFSET_PM, Q, BETA_PM, FIRST_BASELINE = range(7)
+# The two offsets belong to the optimiser; see `engine.scales`. Q holds q or p0.
+LOG_ALPHA, LOG_ALPHA_PM, ALPHA_OFFSET, ALPHA_OFFSET_PM, Q, BETA_PM, FRAILTY = range(7)
+FIRST_BASELINE = FRAILTY + 1
 BASELINE_SLOTS = 6
 # A baseline with a clock has these two; any other has its own, in order.
 BETA, SHIFT = FIRST_BASELINE, FIRST_BASELINE + 1

@@ -32,6 +32,16 @@ class Effect(NamedTuple):
         """Whether it can change the system at all."""
         return self != Effect()
 
+    @property
+    def acts_on_age_alone(self) -> bool:
+        """Whether the age and the newest gap are all that it reads and changes."""
+        return self.memory in (0, 1, WHOLE_LIFE) and not (self.pace or self.on_intensity)
+
+    @property
+    def forgets(self) -> bool:
+        """Whether, repeated, it erases the distant past."""
+        return self.renews or self.hidden or (self.memory == WHOLE_LIFE and self.acts_on_age_alone)
+
 
 EFFECTS = {
     "ABAO": Effect(),

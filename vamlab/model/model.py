@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from vamlab.data.events import NO_KIND, PM, Events, require_events
 from vamlab.errors import ModelError, listing, require_choice
 from vamlab.model import codes, parameters
@@ -70,6 +72,9 @@ class Model:
     from kind of PM to effect. `baseline` is "weibull", "loglinear", "weibull3", "lognormal" or
     "bathtub". `covariates` names columns of the data.
 
+    With `frailty="gamma"`, each system's intensity has a multiplier of its own, of mean 1. The
+    parameter `frailty` is its variance.
+
     PM dates are taken as planned, unless `pm_risk` makes PM a risk that competes with failure:
     "independent", "proportional" or "langseth-lindqvist". With `separate_effects`, a maintenance
     acts separately on two independent risks. With `inspections`, the dates of PM and INSPECTION
@@ -84,6 +89,7 @@ class Model:
     pm_risk: str | None = None
     separate_effects: bool = False
     inspections: bool = False
+    frailty: str | None = None
 
     def __post_init__(self) -> None:
         pm: Any = self.pm
@@ -101,6 +107,9 @@ class Model:
             "pm": pm,
             "baseline": require_choice("baseline", str(self.baseline).lower(), BASELINES),
             "covariates": tuple(dict.fromkeys(map(str, names))),
+            "frailty": require_choice("frailty", str(self.frailty).lower(), ["gamma"])
+            if self.frailty
+            else None,
             "pm_risk": self.pm_risk
             and require_choice("pm_risk", str(self.pm_risk).lower(), PM_RISKS),
         }
@@ -116,6 +125,13 @@ class Model:
             raise ModelError(
                 "Separate effects are defined for pm_risk='independent' only.",
                 "separate_effects_undefined",
+            )
+        if self.frailty and self.timing:
+            timing = f"the {self.pm_risk} PM risk" if self.pm_risk else "PM decided at inspections"
+            raise ModelError(
+                f"Frailty is not defined with {timing}: nothing says how a system's multiplier "
+                "acts on its PMs. Take PM as planned, or the systems as alike.",
+                "undefined_model",
             )
         on_intensity = any(effect.on_intensity for effect in effects.values())
         if self.timing and (on_intensity or not isinstance(self.pm, str)):
@@ -160,6 +176,8 @@ class Model:
         for slot, name in enumerate(self.covariates, self.first_gamma):
             label = parameters.GAMMA.label.format(owner=name)
             yield Parameter(f"gamma_{name}", parameters.GAMMA, slot, label, name)
+        if self.frailty:
+            yield Parameter("frailty", parameters.FRAILTY, codes.FRAILTY, parameters.FRAILTY.label)
         for name, kind, slot in _TIMING_PARAMETERS[self.timing]:
             yield Parameter(name, kind, slot, kind.label)
 
@@ -223,38 +241,45 @@ class Model:
                     "kinds_without_effect",
                     kinds=list(missing),
                 )
-        as_new = "events.new_at_start() to treat each system as new when recording began."
-        if events.origin_unknown:
-            raise ModelError(
-                "The systems' ages at the start of the record are unknown.",
-                "origin_unknown",
-                f"Give origin= a date when reading the log, or use {as_new}",
-                ["origin", "new_at_start"],
-            )
-        if events.has_pauses and (self.cm != "ABAO" or self.timing):
-            raise ModelError(
-                "Failures between the windows of observation were not recorded, which can be "
-                "allowed for only if repairs change nothing and PMs are planned.",
-                "unrecorded_pauses",
-            )
-        if self.cm != "ABAO" and events.starts.any():
-            raise ModelError(
-                "Failures before START were not recorded, so the age at START is known only if "
-                "repairs change nothing.",
-                "unrecorded_past",
-                f"Use cm='ABAO', or {as_new}",
-                ["new_at_start"],
-            )
-        if self.timing == Timing.LANGSETH_LINDQVIST and events.starts.any():
-            raise ModelError(
-                "Langseth and Lindqvist's model ties PMs to failures, which were not recorded "
-                "before START.",
-                "unrecorded_past",
-                f"Use {as_new}",
-                ["new_at_start"],
-            )
+        self._require_known_past(events)
         names = events.covariate_table.expand(self.covariates)
         return self if names == self.covariates else replace(self, covariates=names)
+
+    def _require_known_past(self, events: Events) -> None:
+        """Refuse unrecorded time through which this model's age cannot be followed."""
+        if not events.has_unrecorded_time:
+            return
+        effects = {name: parse_effect(name)[1] for name in self.actions.values()}
+        repair, *pms = (parse_effect(name)[1] for name in self.actions.values())
+        unfollowed = [
+            name for name, it in effects.items() if repair.acts and not it.acts_on_age_alone
+        ]
+        broken = events.origin_unknown or events.has_pauses
+        cause = remedy = ""
+        if self.timing and (repair.acts or broken or self.timing == Timing.LANGSETH_LINDQVIST):
+            cause, remedy = "this model ties the dates of PM to them", "Take PM as planned"
+        elif unfollowed:
+            cause = f"what {unfollowed[0]} does depends on more of them than can be followed"
+            remedy = "Use ABAO, AGAN, BP, ARA1 or ARAinf"
+        if cause:
+            raise ModelError(
+                f"Some failures were not recorded, and {cause}. {remedy}.",
+                "unrecorded_past",
+                "Or use events.new_at_start() to treat each system as new when recording began.",
+                ["new_at_start"],
+            )
+        has_pm = events.pm_rhythm is not None and np.isfinite(events.pm_rhythm).any()
+        if events.origin_unknown and not (
+            repair.forgets or (has_pm and any(it.forgets for it in pms))
+        ):
+            raise ModelError(
+                f"The systems' ages are unknown, and under this model ({self}) they age without "
+                "end, so there is no steady state to start from. Use a repair or a regular "
+                "PM that is AGAN, BP or ARAinf, or say when the systems were new.",
+                "no_steady_state",
+                "Give origin= a date when reading the log.",
+                ["origin"],
+            )
 
     def __str__(self) -> str:
         parts = [
@@ -266,6 +291,7 @@ class Model:
             it.replace("_", " ") for it in ("separate_effects", "inspections") if getattr(self, it)
         ]
         parts += [self.baseline] if self.baseline != "weibull" else []
+        parts += ["frailty"] if self.frailty else []
         return ", ".join(parts) + "".join(f" + {name}" for name in self.covariates)
 
     def __repr__(self) -> str:
@@ -277,5 +303,6 @@ class Model:
             "pm_risk": self.pm_risk,
             "separate_effects": self.separate_effects,
             "inspections": self.inspections,
+            "frailty": self.frailty,
         }
         return f"Model({', '.join(f'{name}={it!r}' for name, it in given.items() if it)})"

@@ -231,6 +231,20 @@ GAMMA = replace(
     cost=3,
     runaway="This happens when the failures all fall on one side of the covariate",
 )
+FRAILTY = Kind(
+    "Spread between systems θ",
+    "The variance of each system's own multiplier of the failure rate. 0: all are alike",
+    positive=False,
+    neutral=0.0,
+    origin=-0.1,
+    searched=(0, 100),
+    closed=(True, False),
+    start=0.3,
+    cost=1,
+    at_ends={0: "the systems differ no more than chance explains"},
+    runaway="This happens when nearly all the failures belong to one system",
+    slider=lambda seen: from_zero(seen._replace(unit=8)),
+)
 ALPHA_PM = replace(ALPHA, label="PM risk scale α")
 SHAPE_PM = replace(
     SHAPE,

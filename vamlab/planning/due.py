@@ -9,7 +9,7 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.covariates import latest_rows
-from vamlab.engine.paths import Question, present_states
+from vamlab.engine.present import Question, present_states
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.forecast import last_maintenance

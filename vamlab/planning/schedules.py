@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Floats
-from vamlab.engine.paths import present_states
+from vamlab.engine.present import present_states
 from vamlab.engine.streams import Seed
 from vamlab.errors import Message, ModelError, listing, require_positive, require_probability
 from vamlab.estimation.fitting import Fit

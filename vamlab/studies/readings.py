@@ -14,7 +14,7 @@ import pandas as pd
 from vamlab.compiled import Floats
 from vamlab.data.covariates import Covariates
 from vamlab.data.events import Events
-from vamlab.engine.paths import Question, present_states
+from vamlab.engine.present import Question, present_states
 from vamlab.engine.streams import Seed
 from vamlab.errors import ModelError, require_number, require_positive
 from vamlab.estimation import runner

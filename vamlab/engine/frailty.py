@@ -1,0 +1,117 @@
+"""The likelihood when each system's intensity has a gamma multiplier z of mean 1.
+
+Without hidden renewals or unrecorded failures it has a closed form. With them, each system's
+likelihood given z is integrated by Gauss and Hermite's rule, round the gamma law that z would have
+if the system's exposure were known.
+"""
+
+import math
+
+from vamlab.compiled import Floats, Record, inlined_kernel, inner_kernel, kernel
+from vamlab.engine import numerics, renewals
+from vamlab.engine.numerics import rows_as
+from vamlab.engine.problem import Problem, Scores
+from vamlab.engine.scales import centre_scale, place_scales
+from vamlab.engine.segments import is_usable, refresh
+from vamlab.model.codes import FRAILTY
+
+_CENTRINGS = 2
+
+
+@kernel
+def log_multiplier(y: float) -> tuple[float, float]:
+    """The u = log z at which a gamma law has the normal score y / sqrt(variance), and du/dy."""
+    if abs(y) < 1e-3:
+        return y - y * y / 6 + y**3 / 36, 1 - y / 3 + y * y / 12
+    u = math.log1p(y + y * y / 3) if y > -1 else -y * y / 2 - 0.8
+    for _ in range(4):
+        growth = math.expm1(u)
+        u -= (growth - u - y * y / 2) / growth
+    return u, y / math.expm1(u)
+
+
+@inlined_kernel
+def _gamma_term(variance: float, system: Record, exposure: float) -> float:
+    """log E z^n exp(-z exposure). It also notes the mean of z given n and the exposure."""
+    if system.variance != variance:
+        system.variance, system.log_moment, product = variance, 0.0, 1.0
+        for count in range(int(system.failures)):
+            product *= 1 + count * variance
+            if product > 1e250:
+                system.log_moment, product = system.log_moment + math.log(product), 1.0
+        system.log_moment += math.log(product)
+    scaled = variance * exposure
+    system.multiplier = (1 + variance * system.failures) / (1 + scaled)
+    shrunk = exposure * (math.log1p(scaled) / scaled if scaled else 1.0)
+    return system.log_moment - (1 + variance * system.failures) * shrunk
+
+
+@inner_kernel
+def _prepare(problem: Problem, theta: Floats) -> float:
+    """Score the segments and place alpha. Return its logarithm in the exposures' unit."""
+    scale, scores = problem.scales[0], rows_as(Scores, problem.scores)
+    rescored = refresh(problem, theta)[1] or problem.effects[0].on_intensity
+    if rescored:
+        centre_scale(problem, scale, scale.count, scores.exposure)
+    for system in problem.systems[
+        : len(problem.systems) * (rescored and not len(problem.arrivals))
+    ]:
+        system.exposure = numerics.total(scores.exposure[system.first_row : system.stop_row])
+        system.log_events = numerics.total(scores.log_event[system.first_row : system.stop_row])
+    place_scales(problem, theta)
+    log_alpha = scale.log_factor + scale.log_unit
+    return log_alpha if is_usable(problem) and scale.safe <= log_alpha < 345 else math.nan
+
+
+@inner_kernel
+def in_closed_form(problem: Problem, theta: Floats, nearby: bool) -> float:
+    """The log-likelihood when each system has one branch."""
+    alpha, scale = math.exp(_prepare(problem, theta)), problem.scales[0]
+    value = scale.count * scale.log_factor
+    for system in problem.systems:
+        value += system.log_events + _gamma_term(theta[FRAILTY], system, alpha * system.exposure)
+    return value
+
+
+@inner_kernel
+def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: float) -> float:
+    """A system's log-likelihood under BP. It notes the mean exposure, without z."""
+    scale = problem.scales[0]
+    alpha = math.exp(scale.log_factor + scale.log_unit + log_z)
+    log_sum, mean, _ = renewals.forward(problem, system, alpha)
+    system.exposure = mean * math.exp(-log_z)
+    return log_sum + system.failures * (scale.log_factor + log_z)
+
+
+@kernel
+def of_system(problem: Problem, theta: Floats, system: Record) -> float:
+    """A system's log-likelihood, its multiplier integrated out."""
+    variance, log_z = theta[FRAILTY], 0.0
+    value = numerics.call(problem.conditional, (problem, theta, system, log_z))
+    if not variance:
+        return value
+    for centring in range(_CENTRINGS):
+        value = _gamma_term(variance, system, system.exposure)
+        log_z = math.log(system.multiplier)
+        if centring < _CENTRINGS - 1:
+            numerics.call(problem.conditional, (problem, theta, system, log_z))
+    exposure, spread = system.exposure, math.sqrt(variance / (1 + variance * system.failures))
+    # What the gamma term leaves out is nearly constant in z, and exactly so at a known exposure.
+    total, weights = -math.inf, 0.0
+    for node in problem.nodes:
+        u, slope = log_multiplier(node.score * spread)
+        at, weight = log_z + u, node.weight * slope
+        rest = numerics.call(problem.conditional, (problem, theta, system, at))
+        rest += math.exp(at) * exposure - system.failures * at
+        total = numerics.log_add(total, rest + math.log(weight)) if rest > -math.inf else total
+        weights += weight
+    return value + total - math.log(weights)
+
+
+@inner_kernel
+def by_quadrature(problem: Problem, theta: Floats, nearby: bool) -> float:
+    """The log-likelihood under BP."""
+    value = 0.0 * _prepare(problem, theta)
+    for system in problem.systems:
+        value += of_system(problem, theta, system) if abs(value) < math.inf else 0.0
+    return value

@@ -1,0 +1,104 @@
+"""What a late record's likelihood needs beforehand: the length of its steps, and room."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vamlab.compiled import Records
+from vamlab.engine.lattice import CELLS_PER_STEP_BY_COHORT
+from vamlab.engine.problem import COHORT, Cells, Particles, Past, Problem, Traced
+from vamlab.engine.timeline import Timeline
+from vamlab.model.layout import Layout
+
+_FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP = 6, 20
+_ROUGHEST = 3
+_AFFORDABLE_STEPS = 1500  # over all the distinct pasts
+_MOST_STEPS, _MOST_STEPS_BY_COHORT = 20_000, 400  # in one system
+_MOST_PARTICLES = 200_000
+
+
+def _room(particles: int, cells: int, rows: int, cohorts: int) -> Past:
+    return Past(
+        particles=np.zeros((len(Particles._fields), particles)),
+        saved=np.zeros((Particles._fields.index("gained"), particles)),
+        cells=np.zeros((len(Cells._fields), cells)),
+        traced=np.zeros((len(Traced._fields), rows)),
+        lattice=np.zeros((cohorts, cells)),
+        cohorts=np.zeros(cohorts + 2, COHORT),
+    )
+
+
+NO_PAST = _room(0, 0, 0, 0)
+
+
+def is_late(layout: Layout, line: Timeline) -> bool:
+    """Whether unrecorded failures have left the age uncertain."""
+    return (
+        layout.effects[0].acts and not layout.timing and bool(line.duration[~line.observed].any())
+    )
+
+
+def _mark_rows(line: Timeline, rows: Records, systems: Records) -> None:
+    """Say which rows are recorded, which run on into the next, and which pasts repeat."""
+    unrecorded, last = ~line.observed & (line.duration > 0), line.offsets[1:] - 1
+    # A row of no length between two unrecorded ones must not cut them apart.
+    idle = ~line.observed & (line.action < 0)
+    continues = idle & np.roll(~line.observed & ~line.failed, -1)
+    continues &= (line.covariates == np.roll(line.covariates, -1, axis=0)).all(axis=1)
+    continues[last] = False
+    rows["recorded"], rows["continues"] = ~unrecorded, continues
+    previous = None
+    for system in systems:
+        span = slice(system["first_row"], system["stop_row"])
+        opens = np.append(line.observed[span] | line.failed[span], True).argmax()
+        own = slice(span.start, span.start + opens)
+        past = (
+            [it[own].tobytes() for it in (line.duration, line.action, line.covariates)],
+            system["gap"],
+        )
+        system["first_recorded"], system["shares_past"] = own.stop, past == previous
+        previous = past if own.stop < span.stop else None
+
+
+def plan_past(
+    layout: Layout, line: Timeline, rows: Records, systems: Records, fineness: float
+) -> Past:
+    """Choose each step from the data alone, so that the likelihood is one fixed function."""
+    first = line.offsets[:-1]
+    watched, unseen = (
+        np.add.reduceat(line.duration * it, first) for it in (line.observed, ~line.observed)
+    )
+    systems["gap"] = gap = (watched.sum() or unseen.sum()) / max(line.failed.sum(), 1)
+    if (
+        layout.model.frailty or layout.model.covariates
+    ):  # a system that fails often needs short steps
+        systems["gap"] = np.minimum((watched + gap) / (systems["failures"] + 1), gap)
+    _mark_rows(line, rows, systems)
+    by_cohort = any(effect.memory == 1 for effect in layout.effects)
+    gaps = (unseen / systems["gap"])[~systems["shares_past"]].sum() * (10 if by_cohort else 1)
+    per_gap = np.clip(_AFFORDABLE_STEPS / gaps, _FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP)
+    most = _MOST_STEPS_BY_COHORT if by_cohort else _MOST_STEPS
+    # The oldest age that a stretch can start from or reach, maintenance that adds age apart.
+    ends = np.where(line.observed, -np.inf, line.time)
+    oldest = (
+        np.maximum.reduceat(ends, first).clip(line.time[first]) - (line.time - line.duration)[first]
+    )
+    step = np.maximum(systems["gap"] / per_gap, np.maximum(unseen / most, oldest / (4 * most)))
+    systems["step"] = step = step / max(fineness, _ROUGHEST / per_gap)
+
+    cuts = np.add.reduceat(~line.observed & ~rows["continues"], first)
+    steps = int((unseen / step + cuts).max()) + 2
+    size = (int((3 * oldest / step).max()) + 3 * steps + 16) * (
+        CELLS_PER_STEP_BY_COHORT if by_cohort else 1
+    )
+    cohorts = steps + int(np.diff(line.offsets).max()) if by_cohort else 1
+    particles = min(size * cohorts, max(_MOST_PARTICLES, size)) + len(rows) + 1
+    return _room(particles, size, len(rows), cohorts)
+
+
+def cost_of(layout: Layout, line: Timeline, problem: Problem) -> int:
+    """Roughly, the nanoseconds that one evaluation takes."""
+    systems, frailty = problem.systems, bool(layout.model.frailty)
+    steps = np.add.reduceat(line.duration * ~line.observed, line.offsets[:-1]) / systems["step"]
+    each = (steps[frailty | ~systems["shares_past"]].sum() + len(line.time)) * 400
+    return int(each * (10 if len(problem.past.lattice) > 1 else 1) * (9 if frailty else 1))

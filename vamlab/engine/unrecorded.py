@@ -1,0 +1,233 @@
+"""The likelihood when failures went unrecorded, and repairs make the age depend on them.
+
+A system's age is then uncertain, and is held as weighted particles. `lattice.carry` takes them
+through unrecorded time. In recorded time each follows the log exactly, and only its weight changes.
+"""
+
+import math
+
+from vamlab.compiled import Floats, Record, elementwise_kernel, inlined_kernel, inner_kernel, kernel
+from vamlab.engine import frailty, hazards, numerics, states
+from vamlab.engine.hazards import Formulas
+from vamlab.engine.lattice import CELLS_PER_STEP_BY_COHORT, Stretch, age_after, carry
+from vamlab.engine.numerics import rows_as
+from vamlab.engine.problem import Particles, Problem, Traced
+from vamlab.engine.scales import place_scales
+from vamlab.model.codes import BETA, FRAILTY, REPAIR, SHIFT
+
+_NEGLIGIBLE = -60.0
+
+
+@inlined_kernel
+def _linear(problem: Problem, theta: Floats, row: int) -> float:
+    total, first = 0.0, len(theta) - problem.covariates.shape[1]
+    for column in range(problem.covariates.shape[1]):
+        total += theta[first + column] * problem.covariates[row, column]
+    return total
+
+
+@elementwise_kernel
+def _fill_log_hazards(
+    baseline: Formulas, theta: Floats, least: float, ages: Floats, out: Floats
+) -> None:
+    clock, shift = baseline.clock, theta[SHIFT]
+    if not clock:
+        for at in range(len(out)):
+            out[at] = hazards.log_hazard(baseline, theta, max(ages[at], least))
+        return
+    constant, slope = hazards.log_hazard_line(clock, theta[BETA])
+    for at in range(len(out)):
+        out[at] = constant + slope * hazards.read_clock(clock, shift, max(ages[at], least))
+
+
+@inner_kernel
+def _normalise(table: Floats, count: int) -> tuple[int, float, float]:
+    """Scale the weights to add up to 1, and drop the particles that cannot matter.
+
+    Return how many are left, the logarithm of the sum, and the mean exposure so far.
+    """
+    it, top, total, lived, kept = rows_as(Particles, table), -math.inf, 0.0, 0.0, 0
+    for at in range(count):
+        top = max(top, it.log_weight[at])
+    for at in range(count):
+        if it.log_weight[at] > top + _NEGLIGIBLE or it.log_weight[at] == top:
+            weight = math.exp(it.log_weight[at] - top)
+            total, lived = total + weight, lived + weight * it.lived[at]
+            it.age[kept], it.newest[kept] = it.age[at], it.newest[at]
+            it.log_weight[kept], it.lived[kept], kept = it.log_weight[at], it.lived[at], kept + 1
+    log_sum = top + math.log(total)
+    for at in range(kept):
+        it.log_weight[at] -= log_sum
+    return kept, log_sum, lived / total
+
+
+@inlined_kernel
+def _live_recorded(
+    problem: Problem, theta: Floats, row: int, log_factor: float, count: int
+) -> tuple[int, float]:
+    """Weigh the particles by a recorded row. Return their number, and the weight taken out."""
+    it, here, taken = rows_as(Particles, problem.past.particles), problem.rows[row], 0.0
+    work, tracing = it.work[:count], problem.status[0].tracing
+    for at in range(count):
+        it.gained[at] = here.duration
+    hazards.fill_integrals(problem.baseline, theta, -log_factor, it.zeros, it.age, it.gained, work)
+    for at in range(count):
+        it.log_weight[at] -= work[at]
+        it.lived[at] += work[at]
+    for at in range(count):
+        it.age[at], it.newest[at] = it.age[at] + here.duration, it.newest[at] + here.duration
+    if tracing:
+        count, taken, _ = _normalise(problem.past.particles, count)
+    if here.failed or tracing:
+        least = problem.status[0].least_age if here.tied else 0.0
+        _fill_log_hazards(problem.baseline, theta, least, it.age, work[:count])
+    if tracing:
+        traced = rows_as(Traced, problem.past.traced)
+        traced.surviving[row], traced.age[row], traced.rate[row] = taken, 0.0, 0.0
+        for at in range(count):
+            traced.age[row] += math.exp(it.log_weight[at]) * it.age[at]
+            traced.rate[row] += math.exp(it.log_weight[at] + work[at] + log_factor)
+    for at in range(count if here.failed else 0):
+        it.log_weight[at] += work[at] + log_factor
+    return count, taken
+
+
+@inlined_kernel
+def _maintain(problem: Problem, action: int, must_renew: bool, count: int) -> tuple[int, float]:
+    """Apply an action to every particle. Return their number, and the weight taken out."""
+    it, effect, taken = rows_as(Particles, problem.past.particles), problem.effects[action], 0.0
+    if effect.renews or effect.chance or must_renew:
+        count, taken, lived = _normalise(problem.past.particles, count)
+        count = 0 if effect.renews or must_renew else count
+        for at in range(count):
+            it.log_weight[at] += effect.log_stay
+        it.age[count], it.newest[count], it.lived[count] = 0.0, 0.0, lived
+        it.log_weight[count], count = 0.0 if effect.renews else effect.log_chance, count + 1
+    of_age = age_after(problem, action, 1.0, 0.0)
+    of_newest = age_after(problem, action, 1.0, 1.0) - of_age
+    for at in range(count):
+        it.age[at], it.newest[at] = max(of_age * it.age[at] + of_newest * it.newest[at], 0.0), 0.0
+    return count, taken
+
+
+@inlined_kernel
+def _live_unrecorded(
+    problem: Problem, theta: Floats, system: Record, row: int, log_factor: float, count: int
+) -> tuple[int, float, int]:
+    """Live from `row` to the next cut. Return the count, the weight taken out, the last row."""
+    last, duration = row, problem.rows[row].duration
+    while problem.rows[last].continues:
+        last += 1
+        duration += problem.rows[last].duration
+    count, taken, lived = _normalise(problem.past.particles, count)
+    steps = max(math.ceil(duration / system.step), 1)
+    stride = CELLS_PER_STEP_BY_COHORT if len(problem.past.lattice) > 1 else 1
+    spacing = (duration / steps if steps > 1 else system.step) / stride
+    count = carry(
+        problem,
+        theta,
+        Stretch(row, last, steps, stride, duration / steps, spacing, log_factor),
+        count,
+    )
+    for at in range(count):
+        rows_as(Particles, problem.past.particles).lived[at] = lived
+    return count, taken, last
+
+
+@inlined_kernel
+def _copy_particles(source: Floats, target: Floats, count: int) -> None:
+    for row in range(len(target) if len(target) < len(source) else len(source)):
+        numerics.copy(source[row, :count], target[row])
+
+
+@kernel
+def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: float) -> float:
+    """A system's log-likelihood. It notes the mean exposure, without z, and the particles left."""
+    past, status, value = problem.past, problem.status[0], 0.0
+    it, traced, row, count = (
+        rows_as(Particles, past.particles),
+        rows_as(Traced, past.traced),
+        system.first_row,
+        1,
+    )
+    it.age[0] = it.newest[0] = it.log_weight[0] = it.lived[0] = 0.0
+    if status.sharing and system.shares_past:
+        row, count, value = system.first_recorded, status.saved, status.saved_value
+        _copy_particles(past.saved, past.particles, count)
+    while row < system.stop_row:
+        if status.sharing and row == system.first_recorded and not system.shares_past:
+            status.saved, status.saved_value = count, value
+            _copy_particles(past.particles, past.saved, count)
+        log_factor, first = problem.scales[0].log_factor + log_z + _linear(problem, theta, row), row
+        if problem.rows[row].recorded:
+            count, taken = _live_recorded(problem, theta, row, log_factor, count)
+        else:
+            count, taken, row = _live_unrecorded(problem, theta, system, row, log_factor, count)
+        before, value = value, value + taken
+        if count and problem.rows[row].action >= 0:
+            count, taken = _maintain(
+                problem, problem.rows[row].action, row == status.must_renew, count
+            )
+            value += taken
+        if not count:
+            status.saved, status.saved_value = 0, -math.inf
+            return -math.inf
+        if status.tracing:
+            count, taken, _ = _normalise(past.particles, count)
+            value += taken
+            for each in range(first, row + 1):
+                lost = traced.surviving[each] if problem.rows[each].recorded else 0.0
+                traced.entering[each], traced.surviving[each], traced.leaving[each] = (
+                    before,
+                    before + lost,
+                    value,
+                )
+        row += 1
+    system.particles, taken, lived = _normalise(past.particles, count)
+    system.exposure = lived * math.exp(-log_z)
+    return value + taken
+
+
+@inner_kernel
+def _centre_scale(problem: Problem, theta: Floats) -> None:
+    """Take as usual the alpha that would be best if unrecorded failures had come evenly."""
+    scale, gap, exposure = problem.scales[0], problem.systems[0].gap, 0.0
+    unit = hazards.log_hazard(problem.baseline, theta, gap) + _linear(
+        problem, theta, numerics.whole(0)
+    )
+    for system in problem.systems:
+        age = newest = waited = 0.0
+        for row in range(system.first_row, system.stop_row):
+            here = problem.rows[row]
+            left, log_factor = here.duration, _linear(problem, theta, row) - unit
+            if here.recorded:
+                exposure += hazards.integral(problem.baseline, theta, log_factor, age, left)
+            while True:
+                fails = not here.recorded and waited + left > system.gap
+                duration = system.gap - waited if fails else left
+                age, newest, left = age + duration, newest + duration, left - duration
+                waited = 0.0 if fails or here.recorded else waited + duration
+                action = REPAIR if fails else here.action
+                if action >= 0:
+                    age = (1 - problem.effects[action].chance) * age_after(
+                        problem, action, age, newest
+                    )
+                    newest = 0.0
+                if not fails:
+                    break
+    scale.centre = math.log(scale.count / exposure) - unit
+
+
+@inner_kernel
+def evaluate(problem: Problem, theta: Floats, nearby: bool) -> float:
+    """Return the log-likelihood, and write alpha into theta."""
+    states.load_effects(problem.effects, theta)
+    if problem.scales[0].low < problem.scales[0].high:
+        _centre_scale(problem, theta)
+    place_scales(problem, theta)
+    value = 0.0 if abs(problem.scales[0].log_factor) < 1e7 else -math.inf
+    problem.status[0].sharing = not theta[FRAILTY]
+    for system in problem.systems:
+        value += frailty.of_system(problem, theta, system) if abs(value) < math.inf else 0.0
+    problem.status[0].sharing = False
+    return value
