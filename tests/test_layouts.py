@@ -150,6 +150,12 @@ QUESTIONS = [
     ),
     ("asset,time,type,note\nA,1,CM,seal\nA,2,CM,Cancelled\nA,3,CM,\n", "which_statuses"),
     ("t1,t2,t3\n1,5,9\n2,6,10\n", "which_layout"),
+    ("7907,7908,7909\n194,413,90\n215,514,\n", "which_layout"),
+    ("ID,Loco,Date\n1,A,2021-01-04\n2,A,2021-02-04\n3,B,2021-03-04\n", "which_system_column"),
+    ("unit,miles,event,cases\nA,1,Repair,1\nA,3,End,1\nB,4,End,25\n", "which_count_column"),
+    ("system,time,type,status\nA,1,CM,70\nA,2,CM,99\nB,3,CM,70\n", "which_statuses"),
+    ("system,time,type,censored\nA,5,CM,0\nA,9,CM,1\n", "which_type_column"),
+    ("system,time,type\nA,5,Failure\nA,9,Replacement\n", "unknown_types"),
     ("a,b\n10,50\n5,40\n", "no_time_column"),
     ("Unit,F1,F2,F3\nA,50,20,70\nB,10,40,\n", "which_times"),
     ("Time between failures\n1\n2\n", "which_times"),
@@ -222,7 +228,11 @@ def writers(fleet, rng):
         [pd.Series(it, dtype=object) for it, _ in fleet.values()], dtype=object
     ).rename(columns=lambda it: f"Failure {it + 1}")
     start, stop = pick(
-        ("start", "stop"), ("tstart", "tstop"), ("Entry age", "Exit age"), ("From", "To")
+        ("start", "stop"),
+        ("tstart", "tstop"),
+        ("Entry age", "Exit age"),
+        ("From", "To"),
+        ("time1", "time2"),
     )
     ended = long.assign(
         **{pick("End time", "Censoring age", "Observed until"): long[system].map(ends)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Flags, Floats, Ints
+from vamlab.data.events import CM
 from vamlab.data.reading import values
-from vamlab.data.reading.vocabulary import FILLERS, TYPE_OF_WORD, plain, words_of
+from vamlab.data.reading.vocabulary import BACK_UP, FILLERS, TYPE_OF_WORD, plain, words_of
 from vamlab.errors import DataError
 
 _SAMPLE = 200
@@ -21,12 +23,12 @@ class Column:
 
     def __init__(self, name: str, title: str, cells: pd.Series, dialect: values.Dialect) -> None:
         self.name, self.title, self.cells, self.dialect = name, title, cells, dialect
-        self.words = frozenset(words_of(title))
+        self._phrase = " ".join(words_of(re.sub(r"\d+", " ", title)))
+        self.words = frozenset(self._phrase.split())
 
     def says(self, words: frozenset[str]) -> bool:
         """Whether the header has one of these words or phrases."""
-        header = f" {' '.join(words_of(self.title))} "
-        return any(f" {word} " in header for word in words)
+        return any(f" {word} " in f" {self._phrase} " for word in words)
 
     def says_only(self, words: frozenset[str]) -> bool:
         """Whether it says so of a time: "Age at entry" does, "Entry fee" does not."""
@@ -86,8 +88,12 @@ class Column:
         """The types of event that its cells name, if most of them name one."""
         if self.holds != "text" or len(self.levels) > 1000:
             return set()
-        types = np.array([*(TYPE_OF_WORD.get(plain(it), -1) for it in self.levels), -1])
-        return set(types.tolist()) - {-1} if (types[self.codes] >= 0).mean() > 0.5 else set()
+        known = dict.fromkeys(BACK_UP, CM) | TYPE_OF_WORD
+        types = np.array([*(known.get(plain(it), -1) for it in self.levels), -1])
+        named = any(plain(it) in TYPE_OF_WORD for it in self.levels)
+        return (
+            set(types.tolist()) - {-1} if named and (types[self.codes] >= 0).mean() > 0.5 else set()
+        )
 
     def values_per(self, owner: Ints) -> Ints:
         """How many values each system has."""

@@ -48,7 +48,11 @@ def _may_count(table: Table, column: Column) -> bool:
                 column.says_only(words.COUNTS | words.QUANTITIES) and np.nanmin(column.amounts) <= 2
             )
         )
-    return bool(mostly_one and ended.any() and np.array_equal(column.amounts == 0, ended))
+    # Unlike a priority, a count is filled in on END rows: with 0, 1, or a number of survivors.
+    on_ends = column.amounts[ended & ~table.alone]
+    filled = ended.any() and column.present.all() and (column.amounts[~ended] >= 1).all()
+    weights = (column.amounts[~(ended & table.alone)] == 1).all()
+    return bool(mostly_one and filled and (weights or (varies and (on_ends <= 1).all())))
 
 
 def _may_bound(table: Table, column: Column, time: Column, has_end: bool) -> str | None:
@@ -59,7 +63,7 @@ def _may_bound(table: Table, column: Column, time: Column, has_end: bool) -> str
         pd.DataFrame({"t": time.amounts, "x": column.amounts}).groupby(table.owner),
     )
     value, first, last = by_system.x.first(), by_system.t.min(), by_system.t.max()
-    named = column.says(words.HEADERS["time"] | words.STARTS | words.ENDS)
+    named = column.says(words.HEADERS["time"] | words.STARTS | words.ENDS | {"t"})
     several = len(in_sequence(table.owner, time.amounts)[0]) > 0
     if not (has_end or (types == END).any() or (value < last).any()) and (value > last).any():
         near = len(value) > 2 and (value / last).median() < 2

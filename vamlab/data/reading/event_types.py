@@ -59,6 +59,8 @@ def usual_meanings(codes: list[str]) -> dict[str, Meaning]:
     meanings: dict[str, Meaning] = {
         code: (TYPE_OF_WORD[plain(code)], None) for code in codes if plain(code) in TYPE_OF_WORD
     }
+    if any(it[0] == CM and plain(code) not in words.VAGUE for code, it in meanings.items()):
+        meanings = {code: it for code, it in meanings.items() if plain(code) not in words.VAGUE}
     if CM not in (meaning[0] for meaning in meanings.values()):
         # The papers' c, the start of the record, could then as well stand for corrective.
         meanings = {code: it for code, it in meanings.items() if plain(code) != "c"}
@@ -199,8 +201,10 @@ def _two_codes(table: Table, column: Column) -> dict[str, Options]:
 def _likely_meaning(table: Table, marked: Any) -> str:
     """An end is every system's last row, and PMs keep a rhythm."""
     times, owner = table.column(table.roles["time"]).amounts, table.owner
-    if marked.sum() == owner.max() + 1 < len(marked) and last_rows(owner, times)[marked].all():
-        return "END"
+    for meaning, sign in (("END", 1), ("START", -1)):
+        once = marked.sum() == owner.max() + 1 < len(marked)
+        if once and last_rows(owner, sign * times)[marked].all() and (sign > 0 or owner.any()):
+            return meaning
     earlier, later = in_sequence(owner, np.where(marked, times, np.nan))
     gaps = pd.Series(times[later] - times[earlier]).groupby(owner[later])
     return (

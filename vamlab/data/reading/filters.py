@@ -89,17 +89,22 @@ def drop_undone(table: Table) -> None:
         ):
             table.filtered.add(it.name)
             table.drop(_among(table.column(it.name), words.YES), f"marked {it.name}", by=it.name)
-        elif it.holds == "text" and len(it.levels) <= _MOST_STATUSES:
+        elif len(it.levels) <= _MOST_STATUSES:
             if cancelled := [x for x in it.levels if words.plain(x) in words.CANCELLED - {"can"}]:
                 _ask(it, cancelled, [])
             if (
                 it.says(words.ORDER_STATUS)
-                and it.varies_within(table.owner)
-                and not it.meanings
                 and "status" not in table.roles
+                and _tells_more(table, it)
             ):
                 counts = np.bincount(it.codes[it.codes >= 0])
                 _ask(it, list(np.delete(it.levels, counts.argmax())), [])
+
+
+def _tells_more(table: Table, column: Column) -> bool:
+    """Whether a column's values follow neither from the system nor from the type."""
+    groups = [table.column(table.roles["type"]).codes] if "type" in table.roles else []
+    return not column.meanings and all(map(column.varies_within, [table.owner, *groups]))
 
 
 def _ask(column: Column, undone: list[str], cancelled: list[str]) -> None:

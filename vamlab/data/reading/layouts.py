@@ -43,7 +43,9 @@ def reshape(table: Table, layout: str | None) -> None:
     if across and layout != "column_per_system":
         _melt(table, across, by_row=True)
     elif down and layout != "row_per_system":
-        _melt(table, down, by_row=False)
+        _melt(
+            table, down if table.has_header else _under_numbers(table, down, layout), by_row=False
+        )
     elif layout:
         raise DataError("No columns of times were found for that layout.", "bad_layout")
 
@@ -114,7 +116,18 @@ def _series_across(table: Table, asked: bool) -> list[Column]:
     ]
     has_time = any(it.says(words.HEADERS["time"]) or it.holds == "date" for it in others)
     of_systems = all(it.says(words.HEADERS["system"]) for it in found)
+    if not (asked or len({_type_named(it) for it in found}) > 1 or _lists_each_once(table, found)):
+        return []
     return found if found[1:] and not (has_time or of_systems) else []
+
+
+def _lists_each_once(table: Table, series: list[Column]) -> bool:
+    """Unlike "time1, time2, status", where a system may have many rows and each has an outcome."""
+    others = [it for it in table.unclaimed if it not in series]
+    naming = [it for it in others if it.says(words.HEADERS["system"] | words.IDENTIFIERS)]
+    outcome = words.OUTCOME_HEADERS | words.STATUS | frozenset(["event"])
+    spans = len(series) == 2 and any(it.says(outcome) or it.meanings for it in others)
+    return not spans and (not naming or any(len(it.levels) == len(table.cells) for it in naming))
 
 
 def _series_down(table: Table, asked: bool) -> list[Column]:
@@ -134,6 +147,25 @@ def _series_down(table: Table, asked: bool) -> list[Column]:
     times = _times(filled).T
     alike = table.has_header and (found[2:] or len(stems) == 1)
     return found if _is_ragged(times) or (alike and _rises(times)) else []
+
+
+def _under_numbers(table: Table, series: list[Column], layout: str | None) -> list[Column]:
+    """A first row of numbers is the systems' names if it counts them, or breaks their order."""
+    times = _times(series)
+    names = times[0]
+    if not np.array_equal(names, np.arange(1, len(names) + 1)):
+        if _rises(times.T) or (names % 1 != 0).any() or len(set(names)) < len(names):
+            return series
+        if not layout:
+            raise question(
+                "The first row may hold the systems' names, or times.",
+                "which_layout",
+                {"it holds their names": {"layout": "column_per_system"}},
+                by_hand="If it holds times, add a row of names above it.",
+            )
+    found = [table.combine([it], it.cells, f"{name:.0f}") for it, name in zip(series, names)]
+    table.drop(np.arange(len(times)) == 0, "the systems' names")
+    return list(map(table.column, found))
 
 
 def _melt(table: Table, series: list[Column], by_row: bool) -> None:

@@ -110,6 +110,14 @@ def _read_times(table: Table, dated: bool) -> None:
     if unread.any():
         blank = ~table.column(table.roles["time"]).present
         listed = table.lists_systems or "end" in table.roles
+        if not listed and "system" in table.roles and not table.skip_unreadable:
+            # A system's only row, with no time and no type, says that it never failed.
+            blank, listed = blank & table.alone, "type" not in table.roles and not blank.all()
+            if listed and blank.any():
+                fact = in_rows(
+                    "A system with no time was taken never to have failed", blank, table.lines
+                )
+                table.remark(fact, "idle_systems")
         table.parsed.loc[blank & listed, "type"] = IDLE
         table.reject_bad_times(
             np.where(table.parsed["type"] == IDLE, 0, table.parsed["time"]), dated

@@ -7,6 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from vamlab.compiled import Flags
 from vamlab.data.events import CM, END, PM
 from vamlab.data.reading import vocabulary as words
 from vamlab.data.reading.columns import Column, in_sequence, last_rows
@@ -66,34 +67,48 @@ def _same_groups(first: Column, second: Column) -> bool:
     return not (first.varies_within(second.codes) or second.varies_within(first.codes))
 
 
+def _named_systems(table: Table) -> list[Column]:
+    """The columns whose headers name a system, the plainest first."""
+    named = [table.column(name) for tier in table.candidates("system", ROLES[:4]) for name in tier]
+    weak = [it for it in named if words.plain(it.title) in words.WEAK_HEADERS["system"]]
+    strong = [it for it in named if it not in weak and not it.says(words.STATUS)]
+    # "Engine load" and "Pump model" say something of a system without naming it.
+    pure = [it for it in strong if it.words <= words.HEADERS["system"] | words.IDENTIFIERS]
+    if weak and not _names_rows(weak[0]):
+        strong = [it for it in strong if it.varies_within(weak[0].codes) or _looks_like_ids(it)]
+    return (pure or strong) + weak
+
+
 def _find_system(table: Table) -> None:
     """Of the columns that name equipment, the one that names whole, single systems."""
-    tiers = table.candidates("system", ROLES[:4])
-    named = [table.column(name) for tier in tiers for name in tier]
-    # "Engine load" and "System status" say something of a system without naming it.
-    naming = words.HEADERS["system"] | words.WEAK_HEADERS["system"] | words.IDENTIFIERS
-    named = [it for it in named if it.words <= naming] or [
-        it for it in named if not it.says(words.STATUS)
-    ]
-    if not named:
+    if not (named := _named_systems(table)):
         return
-    chosen = named[0]
+    chosen, place_of = named[0], list(table.cells).index
     table.roles["system"] = chosen.name
-    if words.plain(chosen.title) == "system" and len(tiers[0]) == 1:
-        rivals = []
-    elif chosen.says(words.PARTS) or _names_rows(chosen) or len(chosen.levels) == 1:
-        rivals = [it for it in table.unclaimed if it in named or _looks_like_ids(it)]
-    else:
-        rivals = [it for it in named[1:] if not it.says(words.PARTS) and it.holds != "date"]
+    rivals = [it for it in named[1:] if chosen.says(words.PARTS) or not it.says(words.PARTS)]
+    dated = any(it.holds == "date" for it in table.unclaimed)
+    numbers_orders = dated and _names_rows(chosen) and not chosen.says(words.HEADERS["system"])
+    if chosen.says(words.PARTS) or numbers_orders:
+        described = words.HEADERS["type"] | words.STATUS
+        rivals += [
+            it
+            for it in table.unclaimed
+            if it not in rivals
+            and not (it.meanings or it.says(described) or it.holds == "date")
+            and (
+                _looks_like_ids(it)
+                or (it.holds == "text" and place_of(it.name) <= place_of(chosen.name) + 1)
+            )
+        ]
 
     def competes(it: Column) -> bool:
         """A second name for each system, a class of systems or a row number does not."""
         if _names_rows(chosen):
-            return it in named and 1 < len(it.levels) < len(it.cells)
+            return 1 < len(it.levels) < len(it.cells) and (numbers_orders or it in named)
         return not _names_rows(it) and it.varies_within(chosen.codes)
 
     if rivals := [it for it in rivals if competes(it)]:
-        doubtful = chosen.says(words.PARTS) or len(chosen.levels) == 1
+        doubtful = chosen.says(words.PARTS) or len(chosen.levels) in (1, len(chosen.cells))
         ordered = [*rivals, chosen] if doubtful else [chosen, *rivals]
         raise table.which("system", [it.name for it in ordered])
     for place in table.unclaimed:
@@ -147,9 +162,9 @@ def _find_type(table: Table, codes: Collection[str]) -> None:
     if found:
         lacking = {PM, END} - found[0].meanings if found[0].meanings else set()
         found += [it for it in worded if it not in found and it.meanings & lacking]
-    else:
-        found = [it for it in table.unclaimed if it.says(words.OUTCOME_HEADERS)]
-        found = [it for it in found if len(it.levels) == 2 and _is_flag(it)]
+    if not found or (found[0].meanings == {CM} and not found[1:]):
+        flags = [it for it in table.unclaimed if it.says(words.OUTCOME_HEADERS) and it not in found]
+        found = [it for it in flags if len(it.levels) == 2 and _is_flag(it)] + found
     table.claim("type", [it.name for it in found])
 
 
@@ -197,30 +212,35 @@ def _ask_for_system(table: Table) -> None:
         )
 
 
-def _find_unnamed_type(table: Table) -> None:
+def _find_end_marks(table: Table, last: Flags) -> None:
     """An amount of 0 or -1 on each system's last row, and nowhere else, marks its end."""
+    amounts = [table.column(table.roles[it]) for it in ("cost", "downtime") if it in table.roles]
+    for it in (it for it in [*amounts, *table.unclaimed] if it.holds == "number"):
+        for mark in (0, -1, 1) if len(it.levels) == 2 and it not in amounts else (0, -1):
+            marked = it.amounts == mark
+            if not marked.any() or (marked & ~last).any() or not it.varies_within(table.owner):
+                continue
+            if it in amounts and marked.sum() == table.owner.max() + 1 > 1:
+                table.roles["type"], table.implied = it.name, {mark: "END", "*": "CM"}
+                return table.remark(
+                    f"In {it.name!r}, {mark} was read as the end of a record.", "end_mark"
+                )
+            ends = {"columns": {"type": it.name}, "types": {mark: "END", "*": "CM"}}
+            raise question(
+                f"No column is called 'type', but {it.name!r} may be it: {mark} occurs only on a "
+                "system's last row.",
+                "which_type_column",
+                {"it ends the record": ends, "all rows are failures": {"columns": {"type": None}}},
+            )
+    return None
+
+
+def _find_unnamed_type(table: Table) -> None:
     owner = table.owner
     last = last_rows(owner, table.column(table.roles["time"]).amounts)
-    amounts = [table.column(table.roles[it]) for it in ("cost", "downtime") if it in table.roles]
-    for it in [*amounts, *table.unclaimed]:
-        for mark in (0, -1) if it.holds == "number" and not last.all() else ():
-            marked = it.amounts == mark
-            if marked.any() and not (marked & ~last).any() and len(it.levels) > 2:
-                if it in amounts and marked.sum() == len(set(owner[marked])) == owner.max() + 1 > 1:
-                    table.roles["type"], table.implied = it.name, {mark: "END", "*": "CM"}
-                    table.remark(
-                        f"A {it.name} of {mark} was read as the end of a record.", "end_mark"
-                    )
-                    return
-                ends = {"columns": {"type": it.name}, "types": {mark: "END", "*": "CM"}}
-                raise question(
-                    f"In {it.name!r}, {mark} occurs only on a system's last row.",
-                    "which_type_column",
-                    {
-                        "it ends the record": ends,
-                        "all rows are failures": {"columns": {"type": None}},
-                    },
-                )
+    _find_end_marks(table, last)
+    if "type" in table.roles:
+        return
     modes = [table.column(table.roles["mode"])] if "mode" in table.roles else []
     found = [
         it for it in modes if {words.TYPE_OF_WORD.get(words.plain(x), CM) for x in it.levels} - {CM}
@@ -229,6 +249,7 @@ def _find_unnamed_type(table: Table) -> None:
         it
         for it in table.unclaimed
         if (it.holds == "text" or it.is_whole)
+        and not (_names_rows(it) and len(it.cells) > 3)
         and (
             (len(it.levels) <= 20 and it.varies_within(owner))
             or (last.all() and _is_flag(it) and it.levels[1:].size)

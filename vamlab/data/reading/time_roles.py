@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 
@@ -108,6 +110,8 @@ def _find_time(table: Table, wants_dates: bool) -> None:
                 )
     elif bounds or unnamed:
         found = unnamed or _from_bounds(table, bounds)
+    elif stops := _chained_stops(table, live):
+        found = stops
     elif tiers:
         found = tiers[0]
         if found[0].is_data and live:
@@ -162,6 +166,14 @@ def _share_chained(table: Table, start: Column, stop: Column) -> float:
     gaps = start.amounts[later] - stop.amounts[earlier]
     inclusive = (gaps == (DAY if stop.holds == "date" else 1)).all()
     return float(((gaps == 0) | inclusive).mean()) if len(gaps) else np.nan
+
+
+def _chained_stops(table: Table, columns: list[Column]) -> list[Column]:
+    """Whatever their headers: the columns at whose values the next row starts."""
+    pairs = permutations(columns[:6], 2)
+    return [
+        b for a, b in pairs if (a.amounts < b.amounts).all() and _share_chained(table, a, b) == 1
+    ][:1]
 
 
 def _from_bounds(table: Table, bounds: list[Column]) -> list[Column]:

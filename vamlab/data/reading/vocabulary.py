@@ -161,6 +161,8 @@ TYPE_WORDS = {
     PAUSE: _set("pause"),
     NEW: _set("new, commissioning, commissioned, installed, neuf, mise en service"),
 }
+# Beside a plain word for a failure, these may mean something else.
+VAGUE = _set("replacement, action, event")
 TYPE_OF_WORD = {word: code for code, words in TYPE_WORDS.items() for word in words}
 
 UNIT_WORDS = {"hours": "hours", "heures": "hours", "h": "hours", "days": "days", "jours": "days"}
