@@ -24,7 +24,11 @@ def main():
     rng = np.random.default_rng(1)
     ages = rng.uniform(1, 3650, ROWS)
     log = pd.DataFrame(
-        {"system": rng.integers(10_000, size=ROWS), "time": ages.round(4), "type": rng.choice(["CM", "PM"], ROWS)}
+        {
+            "system": rng.integers(10_000, size=ROWS),
+            "time": ages.round(4),
+            "type": rng.choice(["CM", "PM"], ROWS),
+        }
     )
     named = log.assign(system="P-" + log.system.astype(str))
     dated = named.assign(time=pd.Timestamp("2010-01-01") + pd.to_timedelta(ages.round(), "D"))

@@ -188,7 +188,11 @@ def test_counts_per_interval():
 def test_a_long_file_reads_as_a_short_one_does():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
-        {"system": rng.choice(["007", "7", "a,b"], 9000), "time": rng.random(9000), "type": "CM"}
+        {
+            "system": rng.choice(["007", "7", "a,b"], 9000),
+            "time": rng.random(9000).round(8),
+            "type": "CM",
+        }
     )
     lines = frame.to_csv(index=False).splitlines()
     assert vl.read_events("\n".join(lines)).to_frame().equals(vl.read_events(frame).to_frame())

@@ -32,7 +32,13 @@ class Rows(NamedTuple):
 
     def order(self) -> Ints:
         """The positions that sort these rows."""
-        return np.lexsort((self.kind, _RANK[self.type], self.time, self.system))
+        # Two sorts of one key each take a third of the time of a lexsort.
+        moments, moment = np.unique(self.time, return_inverse=True)
+        sorts = np.int64(self.kind.max(initial=0) + 2)
+        if len(moments) * len(TYPES) * float(sorts) * (self.system.max(initial=0) + 1.0) > 2**62:
+            return np.lexsort((self.kind, _RANK[self.type], self.time, self.system))
+        key = (self.system * len(moments) + moment) * len(TYPES) + _RANK[self.type]
+        return np.argsort(key * sorts + self.kind, kind="stable")
 
 
 class Details(NamedTuple):

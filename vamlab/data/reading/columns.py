@@ -15,7 +15,7 @@ from vamlab.data.reading import values
 from vamlab.data.reading.vocabulary import BACK_UP, FILLERS, TYPE_OF_WORD, plain, words_of
 from vamlab.errors import DataError
 
-_SAMPLE = 200
+_SAMPLE, _HEAD = 200, 5000
 
 
 class Column:
@@ -71,11 +71,19 @@ class Column:
         return self.holds in ("number", "date")
 
     @cached_property
+    def numbers(self) -> Floats:
+        return values.numbers(self.cells, self.dialect, self.name)
+
+    @cached_property
+    def dates(self) -> Floats:
+        return values.dates(self.cells, self.dialect, self.name)
+
+    @cached_property
     def amounts(self) -> Floats:
         """Numbers or seconds, good enough to compare columns by: nothing is asked."""
         read = values.dates if self.holds == "date" else values.numbers
         try:
-            return read(self.cells, self.dialect, self.name)
+            return self.dates if self.holds == "date" else self.numbers
         except DataError:
             return read(self.cells, values.Dialect(None, ".", True), self.name)
 
@@ -102,9 +110,13 @@ class Column:
         return np.bincount(pairs // width, minlength=owner.max() + 2)[1:]
 
     def varies_within(self, owner: Ints) -> bool:
-        if self.cells.iloc[:2000].groupby(owner[:2000]).nunique().max() > 20:
-            return True  # spares a large log the labelling of every cell
-        return bool((self.values_per(owner) > 1).any())
+        if len(owner) > _HEAD:  # spare a large log the labelling of every cell, if its head tells
+            head = Column(self.name, self.title, self.cells.iloc[:_HEAD], self.dialect)
+            if head.varies_within(owner[:_HEAD]):
+                return True
+        present, some = self.present, np.zeros(owner.max() + 2, np.int64)
+        some[owner[present]] = self.codes[present]
+        return bool((present & (self.codes != some[owner])).any())
 
 
 def in_sequence(owner: Ints, times: Floats) -> tuple[Ints, Ints]:

@@ -29,7 +29,7 @@ def _read_column(column: Column) -> pd.Series:
     """A column as numbers if it mostly holds them, else as text. Blanks are missing values."""
     if column.holds != "number":
         return pd.Series(np.where(column.present, column.labels, None), dtype=object)
-    numbers = values.numbers(column.cells, column.dialect, column.name)
+    numbers = column.numbers
     cause = f"The covariate {column.name!r} is not a number"
     refuse(
         column.present & np.isnan(numbers),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from vamlab.data.events import END, START
 from vamlab.data.reading import vocabulary as words
-from vamlab.data.reading.columns import Column, in_sequence
+from vamlab.data.reading.columns import Column
 from vamlab.data.reading.questions import Options, question
 from vamlab.data.reading.roles import counts_events
 from vamlab.data.reading.tables import Table
@@ -25,7 +25,11 @@ def ask_about_leftovers(table: Table, has_end: bool) -> None:
     for it in table.unclaimed:
         if not it.is_data or it.name in table.filtered:
             continue
-        role = "count" if _may_count(table, it) else _may_bound(table, it, time, has_end)
+        role = (
+            "count"
+            if _may_count(table, it) and counts_events(table, it)
+            else _may_bound(table, it, time, has_end)
+        )
         if role and table.is_open(role):
             choices: dict[str, Options] = {
                 "it is": {"columns": {role: it.name}},
@@ -35,7 +39,7 @@ def ask_about_leftovers(table: Table, has_end: bool) -> None:
 
 
 def _may_count(table: Table, column: Column) -> bool:
-    if not column.is_whole or np.nanmax(column.amounts) < 2 or not counts_events(table, column):
+    if not column.is_whole or np.nanmax(column.amounts) < 2:
         return False
     ended, varies = table.parsed["type"].to_numpy() == END, column.varies_within(table.owner)
     mostly_one = (column.amounts[~ended] == 1).sum() >= 0.4 * (~ended).sum() > 0
@@ -64,7 +68,7 @@ def _may_bound(table: Table, column: Column, time: Column, has_end: bool) -> str
     )
     value, first, last = by_system.x.first(), by_system.t.min(), by_system.t.max()
     named = column.says(words.HEADERS["time"] | words.STARTS | words.ENDS | {"t"})
-    several = len(in_sequence(table.owner, time.amounts)[0]) > 0
+    several = not table.alone.all()
     if not (has_end or (types == END).any() or (value < last).any()) and (value > last).any():
         near = len(value) > 2 and (value / last).median() < 2
         if several if time.holds == "date" else (named or (near and several)):

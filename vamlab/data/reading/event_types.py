@@ -113,7 +113,8 @@ def read_types(table: Table, types: Any, of_file: Meaning | None) -> None:
 
     meanings = list(map(meaning, names))
     type_ = np.array([it[0] for it in meanings])[column.codes]
-    table.parsed["kind"] = np.array([it[1] for it in meanings], dtype=object)[column.codes]
+    kinds = np.array([it[1] for it in meanings], dtype=object)[column.codes]
+    table.parsed["kind"] = pd.Series(kinds, dtype=object)
     if (blank := column.codes < 0).any():
         type_[blank & ~table.column(table.roles["time"]).present & table.alone] = IDLE
     table.parsed["type"] = type_

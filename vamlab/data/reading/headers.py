@@ -78,7 +78,7 @@ def filled_cells(cells: pd.DataFrame) -> Flags:
     filled = np.zeros(cells.shape, bool)
     for index, (_, column) in enumerate(cells.items()):
         if column.dtype.kind == "O":
-            cells_ = column.to_numpy(object)
+            cells_ = column.tolist()
             try:
                 filled[:, index] = np.fromiter(map(bool, map(str.strip, cells_)), bool, len(cells_))
             except TypeError:  # not all are text

@@ -76,7 +76,8 @@ def _type_named(column: Column) -> int | None:
 
 
 def _is_counter(column: Column) -> bool:
-    return np.array_equal(column.amounts, np.arange(1, len(column.cells) + 1))
+    numbers = np.arange(1, len(column.cells) + 1)
+    return column.cells.iloc[:1000].is_unique and np.array_equal(column.amounts, numbers)
 
 
 def _series_across(table: Table, asked: bool) -> list[Column]:
@@ -116,9 +117,11 @@ def _series_across(table: Table, asked: bool) -> list[Column]:
     ]
     has_time = any(it.says(words.HEADERS["time"]) or it.holds == "date" for it in others)
     of_systems = all(it.says(words.HEADERS["system"]) for it in found)
+    if len(found) < 2 or has_time or of_systems:
+        return []
     if not (asked or len({_type_named(it) for it in found}) > 1 or _lists_each_once(table, found)):
         return []
-    return found if found[1:] and not (has_time or of_systems) else []
+    return found
 
 
 def _lists_each_once(table: Table, series: list[Column]) -> bool:

@@ -65,7 +65,7 @@ def read_log(table: Table, options: Options, of_file: Meaning | None) -> Log:
     _read_times(table, dated)
     names, _ = read_systems(table)
     ask_about_leftovers(table, options.get("end") is not None)
-    table.parsed["system"] = names
+    table.parsed["system"] = pd.Series(names, dtype=object)
     _read_details(table, dated, options.get("grouped"))
     lives = _separate_lives(table, options.get("layout"))
     _multiply_survivors(table, lives)

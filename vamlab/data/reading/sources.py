@@ -163,5 +163,7 @@ def load_grid(
     decoded, remarks = text.decode(content, encoding)
     if (cells := text.report_layout(decoded)) is not None:
         return Grid(cells, ("system", "type", "time"), remarks=remarks)
+    if found := text.plain_table(decoded, separator, decimal):
+        return Grid(*found, remarks=remarks)
     cells, separator = text.split_cells(decoded, separator, decimal)
     return Grid(cells, separator=separator, remarks=remarks)

@@ -192,8 +192,8 @@ class Table:
 
     def times(self, dated: bool, role: str = "time") -> Floats:
         """A column of times, as numbers or as seconds since 1970."""
-        read = values.dates if dated else values.numbers
-        return read(self[role], self.dialect, self.roles[role])
+        column = self.column(self.roles[role])
+        return (column.dates if dated else column.numbers).copy()
 
     def reject_bad_times(self, times: Floats, dated: bool) -> Floats:
         """Reject the rows whose time is NaN, and return the other times."""

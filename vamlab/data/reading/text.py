@@ -13,8 +13,9 @@ from itertools import islice
 import charset_normalizer
 import pandas as pd
 
-from vamlab.data.reading import limits
+from vamlab.data.reading import limits, values
 from vamlab.data.reading.questions import question
+from vamlab.data.reading.vocabulary import HEADERS, words_of
 from vamlab.errors import DataError, Message
 
 _MARKS = (
@@ -26,7 +27,8 @@ _MARKS = (
 _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_LINES = 300
 _BLOCK_ROWS = 20_000
-_HEAD_LETTERS = 100_000
+_LONG_FILE = 100_000
+_BARE_NUMBER = re.compile(r"(0|[1-9]\d*)(\.\d+)?")
 _NUMBER = r"[-+]?\d(?:[\d.,'\u00a0\u202f]| (?=\d{3}\b))*(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"([^\W\d_]+)\s*:\s*({_NUMBER})")
 _PAIRS_LINE = re.compile(rf"(?:[\s;]*[^\W\d_]+\s*:\s*(?>{_NUMBER}))+[\s;]*")
@@ -193,14 +195,12 @@ def split_cells(
         separator = ","
     if separator == " ":
         content = re.sub(r"(?m)^ +| +$", "", content.replace("\t", " "))
-    content, rest = _plain_rest(content, separator, first_line)
     rows, blocks, size = _numbered_rows(content, separator, first_line), [], 0
     while block := dict(islice(rows, _BLOCK_ROWS)):
         size, width = size + len(block), max(map(len, block.values()))
         limits.check_rows(size, width)
         blocks.append(_compact(block, width))
-    cells = pd.concat(blocks := blocks + rest)
-    limits.check_rows(*cells.shape)
+    cells = pd.concat(blocks)
     if (
         len(cells) == 1
         and cells.size > 2
@@ -211,37 +211,55 @@ def split_cells(
     return (cells.where(cells.notna(), None) if ragged else cells), separator
 
 
-def _plain_rest(
-    content: str, separator: str | None, first_line: int
-) -> tuple[str, list[pd.DataFrame]]:
-    """Split a long file's body with pandas, if each line is one row of the same width.
+def _has_decimal_point(cells: pd.Series, separator: str, decimal: str | None) -> bool:
+    if decimal or separator == ",":
+        return decimal != ","
+    return any(re.fullmatch(r"\d+\.(\d\d?|\d{4,})", it) for it in cells)
 
-    Returns the text that is left to split, and the body's cells if they were.
+
+def plain_table(
+    content: str, separator: str | None, decimal: str | None
+) -> tuple[pd.DataFrame, tuple[str, ...], str] | None:
+    """The cells, header and separator of a long file with one header line and a row on each other.
+
+    pandas splits such a file several times faster. Any other gives None.
     """
-    cut = content.find("\n", _HEAD_LETTERS) + 1
-    if not cut or not separator or not separator.isascii() or content.count('"', 0, cut) % 2:
-        return content, []
-    body = content[cut:].rstrip("\n").encode(errors="replace")
-    size, width = body.count(b"\n") + 1, body[: body.find(b"\n")].count(separator.encode()) + 1
-    limits.check_rows(size, width)
+    if len(content) < _LONG_FILE:
+        return None
+    head, separator = split_cells(
+        content[: content.rfind("\n", 0, _LONG_FILE // 5) + 1] or "-", separator, decimal
+    )
+    header = tuple(head.iloc[0])
+    opens = head.index[0] == 1 and len(head) > 1 and any(map(values.is_data, head.iloc[1]))
+    if not (opens and separator and separator in _SEPARATORS and all(header)) or any(
+        map(values.is_data, header)
+    ):
+        return None
+    # Ages are parsed at once, where no other reading of them is possible.
+    ages = [
+        place
+        for place, title in enumerate(header)
+        if HEADERS["time"].intersection(words_of(title))
+        and all(_BARE_NUMBER.fullmatch(it or "") for it in head[place][1:])
+        and _has_decimal_point(head[place][1:], separator, decimal)
+    ]
+    body = content[content.index("\n") + 1 :].rstrip("\n").encode(errors="replace")
+    limits.check_rows(size := body.count(b"\n") + 1, len(header))
     try:
         cells = pd.read_csv(
             io.BytesIO(body),
             sep=separator,
             header=None,
-            dtype=object,
+            dtype={it: float if it in ages else object for it in range(len(header))},
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
         )
     except ValueError:
-        return content, []
-    first = first_line + content.count("\n", 0, cut)
-    return (
-        (content[:cut], [cells.set_axis(range(first, first + size))])
-        if len(cells) == size
-        else (content, [])
-    )
+        return None
+    if cells.shape != (size, len(header)) or (not ages and f"\n{header[0]}".encode() in body):
+        return None
+    return cells.set_axis(range(2, size + 2)), header, separator
 
 
 def _numbered_rows(

@@ -87,7 +87,7 @@ def _find_time(table: Table, wants_dates: bool) -> None:
         return
 
     def moves(it: Column) -> bool:
-        return it.varies_within(owner) or len(owner) == owner.max() + 1
+        return len(owner) == owner.max() + 1 or it.varies_within(owner)
 
     def only(kept: list[Column]) -> list[list[Column]]:
         return list(filter(None, ([it for it in tier if it in kept] for tier in tiers)))
@@ -213,13 +213,13 @@ def _companion(table: Table, column: Column, time: Column) -> str | None:
         return "end" if _never_above(time, column) else None
     if _restores(column, time):
         return "restored"
-    if not _never_above(column, time):
-        return None
     named = column.says_only(words.STARTS)
+    if (fixed and not named) or not _never_above(column, time):
+        return None
     if named and (not dated or (fixed and time.varies_within(table.owner))):
         return "start"
-    chained = _share_chained(table, column, time)
-    return "start" if chained >= (0.5 if named else 1) and not fixed else None
+    chained = 0 if fixed else _share_chained(table, column, time)
+    return "start" if chained >= (0.5 if named else 1) else None
 
 
 def _no_time(table: Table) -> Exception:

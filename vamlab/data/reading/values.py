@@ -39,7 +39,6 @@ _MONTH = re.compile(
     r"(?P<c>\d\d?(?=[-/])|[^\W\d]{3,})\.?[-/ ](?P<d>(?:19|20)\d\d)"
 )
 _CLOCK = re.compile(r"(\d+)[:h](\d\d)(?::(\d\d(?:\.\d+)?))? ?([AaPp][Mm])?")
-_SIMPLE_NUMBERS = re.compile(r"[-+.0-9]*")
 _ISO_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[ T:.0-9]*+\n)*+")
 
 
@@ -189,24 +188,11 @@ def _decimal_mark(texts: list[str], dialect: Dialect, name: str) -> str:
     )
 
 
-def _simple_numbers(column: pd.Series, dialect: Dialect, name: str) -> Floats | None:
-    """Read at once a column of nothing but digits, signs and decimal points."""
-    texts = column.tolist()
-    try:
-        simple = _SIMPLE_NUMBERS.fullmatch("".join(texts))
-        numbers = np.fromiter(map(float, texts), float, len(texts)) if simple else None
-    except (TypeError, ValueError):
-        return None
-    if numbers is None or dialect.decimal or dialect.separator == ",":
-        return None if dialect.decimal == "," else numbers
-    return numbers if _decimal_mark(texts, dialect, name) == "." else None
-
-
 def numbers(column: pd.Series, dialect: Dialect, name: str) -> Floats:
     """Read a column of numbers; what is not a finite number becomes NaN."""
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(float, na_value=np.nan)
-    elif (values := _simple_numbers(column, dialect, name)) is None:
+    else:
         codes, found = distinct(column)
         cells = [_bare(cell) if isinstance(cell, str) else cell for cell in found]
         texts = [cell for cell in cells if isinstance(cell, str)]
