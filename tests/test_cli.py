@@ -12,6 +12,7 @@ from voila.execute import VoilaExecutor
 
 import vamlab as vl
 from vamlab.cli import main
+from vamlab.data.reading.answers import Answers
 from vamlab.serving import access_token, voila_arguments
 
 U2 = str(ROOT / "vamlab" / "data" / "bundled" / "edf_u2.csv")
@@ -68,6 +69,29 @@ def test_output_survives_a_narrow_code_page(monkeypatch, tmp_path):
     assert main(["fit", str(path), "--pm", "大修=AGAN"]) == 0
     pipe.flush()
     assert rb"\u5927\u4fee AGAN" in pipe.buffer.getvalue()
+
+
+def test_repeated_flags_add_up_and_refusals_speak_in_flags(capsys, tmp_path):
+    log = str(ROOT / "tests" / "layouts" / "minus_one_is_end.csv")
+    assert main(["fit", log]) == 1
+    assert "Give --types -1=END 1=CM if it ends the record" in capsys.readouterr().err
+    assert main(["fit", log, "--types", "-1=END", "--types", "1=CM", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["params"]["beta"] == pytest.approx(2.0747, abs=1e-4)
+
+
+def test_a_register_a_pm_file_and_saved_answers(capsys, tmp_path):
+    files = {
+        "log": "unit,time,plant\nA,5,N\nA,9,N\nB,7,S\n",
+        "pms": "unit,time\nA,6\nB,3\n",
+        "register": "unit\nA\nB\nC\n",
+        "answers": Answers([], {"end": "12"}).dumps().decode(),
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    log, pms, register, answers = (str(tmp_path / name) for name in files)
+    flags = ["--pm-file", pms, "--register", register, "--answers", answers, "--keep", "plant=N"]
+    assert main(["fit", log, "--pm", "ABAO", *flags]) == 0
+    assert "2 systems, 2 failures, 1 PM" in capsys.readouterr().out
 
 
 def test_a_busy_port_is_reported(capsys):

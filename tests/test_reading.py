@@ -313,6 +313,7 @@ def test_every_public_file_loads():
         ("Machine,Hours since last failure\nA,100\nA,150\n", "may hold gaps"),
         ("Machine,Temps de bon fonctionnement\nA,100\nA,150\n", "may hold gaps"),
         ("Machine,Hours\nA,100\nA,300\nTotal,400\n", "total in place of a system in row 4"),
+        ("Machine,Hours\nA,100\nPrinted on Monday\n", "missing.*row 3"),
         ("", "empty"),
     ],
 )

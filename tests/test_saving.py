@@ -52,6 +52,25 @@ def test_a_version_1_file_opens_whole():
     assert_same(vl.load(VERSION_1), intricate_fit())
 
 
+def test_version_1_gains_the_classes_that_its_indicators_show():
+    assert vl.load(VERSION_1).events.classes("site").tolist() == ["(other)", "south"]
+
+
+def detailed_fit():
+    log = "unit,start,stop,count,type,cost,mode,site\nA,10,20,2,CM,30,seal,north\n"
+    log += "A,20,30,1,CM,5,gear,north\nA,40,50,3,CM,,,north\nB,5,60,0,CM,,,south\n"
+    return vl.fit(vl.Model(), vl.read_events(log, pm_rhythm={"A": "none"}))
+
+
+def test_a_version_2_file_opens_whole():
+    opened, fit = vl.load(VERSION_1.with_name("analysis_v2.json")), detailed_fit()
+    assert_same(opened, fit)
+    assert opened.events.to_frame().cost.sum() == 35 and opened.events.has_pauses
+    assert opened.events.failure_intervals.tolist() == fit.events.failure_intervals.tolist()
+    assert opened.events.classes("site").tolist() == ["north", "south"]
+    assert opened.events.pm_rhythm.tolist() == [float("inf")] * 2
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")

@@ -89,8 +89,8 @@ def constant_columns(table: Table, names: Any, more: pd.DataFrame | None = None)
                 raise DataError("it varies within a system")
             if column.holds == "nothing":
                 raise DataError("it is empty")
-            # A price is a covariate too, but not the cost of a system's only failure.
-            if name not in amounts or (column.present.all() and len(systems) < len(owner)):
+            # A "cost" or a "mode" that is always there, and never changes, may be the system's.
+            if name not in amounts or column.present.all():
                 found[name] = _read_column(column).groupby(owner).first()
         except DataError as error:
             table.ignored |= {} if name in amounts else {name: error.message.fact.rstrip(".")}

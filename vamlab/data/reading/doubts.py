@@ -55,7 +55,7 @@ def _may_count(table: Table, column: Column) -> bool:
     # Unlike a priority, a count is filled in on END rows: with 0, 1, or a number of survivors.
     on_ends = column.amounts[ended & ~table.alone]
     filled = ended.any() and column.present.all() and (column.amounts[~ended] >= 1).all()
-    weights = (column.amounts[~(ended & table.alone)] == 1).all()
+    weights = (column.amounts[~(ended & table.alone)] == 1).all() and column.amounts.max() > 4
     return bool(mostly_one and filled and (weights or (varies and (on_ends <= 1).all())))
 
 
@@ -70,7 +70,9 @@ def _may_bound(table: Table, column: Column, time: Column, has_end: bool) -> str
     named = column.says(words.HEADERS["time"] | words.STARTS | words.ENDS | {"t"})
     several = not table.alone.all()
     if not (has_end or (types == END).any() or (value < last).any()) and (value > last).any():
-        near = len(value) > 2 and (value / last).median() < 2
+        # A symbol such as x1 is a covariate, and so is a year of make.
+        may_be = len(column.title) > 2 and not value.between(1900, 2100).all()
+        near = may_be and len(value) > 2 and (value / last).median() < 2
         if several if time.holds == "date" else (named or (near and several)):
             return "end"
     entered = time.holds == "number" and not ((types == START).any() or (value > first).any())

@@ -30,6 +30,8 @@ OTHERS = "*"
 def code_key(code: Any) -> str:
     """A code in the form in which codes are compared."""
     text = (values.label(code) or "").replace("−", "-").casefold()
+    if re.fullmatch(r"[-+]?\d(\.\d+)?e[-+]\d\d", text):
+        text = values.label(float(text)) or text
     return re.sub(r"^\+?(-?\d+)[.,]0+$", r"\1", text)
 
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vamlab.compiled import Floats
+from vamlab.compiled import Flags, Floats
 from vamlab.data.events import CM, END, NEW, PM, SECONDS_PER_UNIT, START
 from vamlab.data.reading import clocks, values
 from vamlab.data.reading import vocabulary as words
 from vamlab.data.reading.assemble import in_rows, refuse
+from vamlab.data.reading.columns import Column
 from vamlab.data.reading.covariate_tables import changing_columns, constant_columns
 from vamlab.data.reading.doubts import ask_about_leftovers
 from vamlab.data.reading.event_types import IDLE, Meaning, given_meanings, read_types
@@ -24,8 +24,6 @@ from vamlab.data.reading.questions import Options, question
 from vamlab.data.reading.roles import ROLES, assign_event_roles
 from vamlab.data.reading.tables import Table
 from vamlab.errors import DataError, counted
-
-_CURRENCY = re.compile(r"[$€£¥]|\b(?:USD|EUR|GBP|CHF|AUD|CAD)\b")
 
 
 @dataclass
@@ -57,6 +55,7 @@ def find_roles(table: Table, options: Options, typed: bool = False) -> None:
 def read_log(table: Table, options: Options, of_file: Meaning | None) -> Log:
     """Parse a table. `of_file` is the type of its events, if the user gave one."""
     find_roles(table, options, of_file is not None)
+    _reject_totals(table)
     drop_undone(table)
     unit = clocks.count_durations(table, options.get("unit"))
     dated = table.column(table.roles["time"]).holds == "date"
@@ -88,11 +87,30 @@ def read_systems(table: Table) -> tuple[Any, Any]:
     if "system" not in table.roles:
         return np.full(len(table.lines), "1", dtype=object), slice(None)
     column = table.column(table.roles["system"])
-    totals = [name.casefold().strip(" :") in words.TOTALS for name in column.levels]
-    missing, summing = column.codes < 0, np.array([*totals, False])[column.codes]
+    missing, summing = column.codes < 0, _are_totals(column)
     table.reject(missing, "The system is missing", "Fill it in")
-    table.reject(summing[~missing], "There is a total in place of a system", "Remove it")
+    _reject_totals(table)
     return column.labels[~missing & ~summing], ~missing & ~summing
+
+
+def _are_totals(column: Column) -> Flags:
+    totals = [name.casefold().strip(" :") in words.TOTALS for name in column.levels]
+    return np.array([*totals, False])[column.codes]
+
+
+def _reject_totals(table: Table) -> None:
+    if "system" in table.roles:
+        summing = _are_totals(table.column(table.roles["system"]))
+        table.reject(summing, "There is a total in place of a system", "Remove it")
+
+
+def _are_captions(table: Table, bare: Flags) -> Flags:
+    """Of rows with no time, those such as "Printed on Monday", which name no system."""
+    if "system" not in table.roles or bare.all():
+        return bare
+    names = pd.Series(table.column(table.roles["system"]).labels, dtype=object).fillna("")
+    wordy = names.str.count(" ") > names[~bare].str.count(" ").max() + 1
+    return np.asarray(bare & (wordy | ~names.str.contains(r"\w") | names.str.contains(": ")))
 
 
 def _read_times(table: Table, dated: bool) -> None:
@@ -118,7 +136,7 @@ def _read_times(table: Table, dated: bool) -> None:
                     "A system with no time was taken never to have failed", blank, table.lines
                 )
                 table.remark(fact, "idle_systems")
-        table.parsed.loc[blank & listed, "type"] = IDLE
+        table.parsed.loc[blank & listed & ~_are_captions(table, blank), "type"] = IDLE
         table.reject_bad_times(
             np.where(table.parsed["type"] == IDLE, 0, table.parsed["time"]), dated
         )
@@ -133,8 +151,7 @@ def _amounts(table: Table, role: str) -> Floats:
         found = values.clock_seconds(column.cells) / 3600
     else:
         codes, cells = values.distinct(column.cells)
-        bare: list[Any] = [_CURRENCY.sub("", it) if isinstance(it, str) else it for it in cells]
-        bare = [it.total_seconds() / 3600 if values.is_duration(it) else it for it in bare]
+        bare = [it.total_seconds() / 3600 if values.is_duration(it) else it for it in cells]
         try:
             found = values.numbers(pd.Series(bare, dtype=object), table.dialect, column.name)[codes]
         except DataError as error:
@@ -287,7 +304,10 @@ def _bounds(table: Table, rows: pd.DataFrame, dated: bool) -> list[pd.DataFrame]
             marks = rows[["system", "line"]].assign(
                 time=times_of(table, role, dated), type=type_, bound=True
             )
-            found.append(marks.dropna().drop_duplicates(["system", "time"]))
+            both = pd.concat([rows[rows["type"] == type_], marks.dropna()])
+            found.append(
+                both.drop_duplicates(["system", "time"]).dropna(subset="bound")[list(marks)]
+            )
     if "since" in rows and (idle := rows[rows["type"] == IDLE].dropna(subset="since")).size:
         found.append(idle[["system", "line"]].assign(time=idle["since"], type=START))
     return found

@@ -16,6 +16,7 @@ from vamlab.data.reading.questions import question
 from vamlab.data.reading.tables import Table
 from vamlab.data.reading.time_roles import assign_time_roles
 
+_CURRENCY = re.compile(r"[$€£¥]|\b(?:USD|EUR|GBP|CHF|AUD|CAD)\b")
 ROLES = (
     *("system", "time", "type", "kind", "clock", "count", "new", "start", "end", "restored"),
     *("status", "cost", "downtime", "mode"),
@@ -57,6 +58,11 @@ def _find_amounts(table: Table) -> None:
             names = [it.name for it in found]
             fact = f"Several columns may give the {role}, so none was used."
             table.suggest(fact, "several_amounts", {"they add up": {"columns": {role: names}}})
+    if "cost" in table.roles and table.column(name := table.roles["cost"]).holds == "text":
+        table.put(
+            name,
+            table.cells[name].map(lambda it: _CURRENCY.sub("", it) if isinstance(it, str) else it),
+        )
 
 
 def _names_rows(column: Column) -> bool:

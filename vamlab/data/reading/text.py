@@ -89,6 +89,8 @@ def decode(content: bytes | str, encoding: str | None) -> tuple[str, tuple[str, 
     content = content.lstrip("\ufeff").rstrip("\0\x1a")
     if "\r" in content:
         content = re.sub(r"\r+\n?", "\n", content.replace("\r\r\n", "\n").replace("\r\n", "\n"))
+    if content.startswith("```"):  # copied from a chat or a README
+        content = re.sub(r"(?m)^```\w*$", "", content)
     if any(chr(code) in content for code in range(9)):
         raise DataError(
             "The file is not text or a workbook. Use CSV, TSV, xlsx, xls or ods.", "not_text"

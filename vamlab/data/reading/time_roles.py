@@ -218,6 +218,8 @@ def _companion(table: Table, column: Column, time: Column) -> str | None:
         return None
     if named and (not dated or (fixed and time.varies_within(table.owner))):
         return "start"
+    if not named and (column.amounts == time.amounts).any():
+        return None
     chained = 0 if fixed else _share_chained(table, column, time)
     return "start" if chained >= (0.5 if named else 1) else None
 

@@ -18,6 +18,7 @@ from vamlab.data.reading.questions import question
 from vamlab.data.reading.vocabulary import MISSING, MONTHS, plain
 
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_PLAIN_SIGNS = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WRITTEN = {
     decimal: re.compile(
@@ -86,7 +87,9 @@ def is_missing(cell: Any) -> bool:
 
 
 def _bare(text: str) -> str:
-    text = text.strip().lstrip("'").replace("−", "-")
+    if not text.isascii():
+        text = text.translate(_PLAIN_SIGNS)
+    text = text.strip().lstrip("'")
     return (
         text if text.isascii() and " " not in text and "'" not in text else _GROUPING.sub("", text)
     )
