@@ -168,7 +168,7 @@ class Clock:
         """Add an END for each system that has none: at `end`, or where it was last seen."""
         last = np.fmax(self.extreme(rows, "max"), -np.inf)
         ends = (
-            np.full(len(last), np.nanmax(_latest(rows)))
+            np.full(len(last), np.fmax.reduce(_latest(rows), initial=np.nan))
             if is_word(end, "last")
             else self.per_system("end", end)
         )
@@ -191,7 +191,10 @@ class Clock:
         watched = (
             ~np.isnan(self.extreme(rows[rows["type"] != NEW], "max")) if open_.any() else ended
         )
-        if idle := [self.systems[it] for it in np.flatnonzero(open_ & ~watched & self._listed())]:
+        if idle := [
+            self.systems[it]
+            for it in np.flatnonzero(open_ & ~watched & (self._listed() | np.isinf(last)))
+        ]:
             raise question(
                 "These systems have no event, and nothing says how long they ran: "
                 f"{listing(idle)}.",

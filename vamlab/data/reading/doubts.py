@@ -60,14 +60,16 @@ def _may_count(table: Table, column: Column) -> bool:
 
 
 def _may_bound(table: Table, column: Column, time: Column, has_end: bool) -> str | None:
-    if column.holds != time.holds or column.varies_within(table.owner):
+    named = column.says(words.HEADERS["time"] | words.STARTS | words.ENDS | {"t"})
+    if column.holds != time.holds or (not named and (column.amounts < time.amounts).any()):
+        return None
+    if column.varies_within(table.owner):
         return None
     types, by_system = (
         table.parsed["type"],
         pd.DataFrame({"t": time.amounts, "x": column.amounts}).groupby(table.owner),
     )
     value, first, last = by_system.x.first(), by_system.t.min(), by_system.t.max()
-    named = column.says(words.HEADERS["time"] | words.STARTS | words.ENDS | {"t"})
     several = not table.alone.all()
     if not (has_end or (types == END).any() or (value < last).any()) and (value > last).any():
         # A symbol such as x1 is a covariate, and so is a year of make.

@@ -156,6 +156,7 @@ def with_pauses(rows: pd.DataFrame) -> pd.DataFrame:
     # Windows that touch are one, and a pause at the END is none.
     at_once = opening.groupby([marks["system"], marks["time"]])
     touching = at_once.transform("any") & ~at_once.transform("all")
+    seen = marks[touching].assign(type=SEEN)
     marks = marks[~touching].drop_duplicates(["system", "time"], keep="last")
     opening, final = marks["type"] == START, ~marks["system"].duplicated(keep="last")
     clash = opening == opening.groupby(marks["system"]).shift()
@@ -166,7 +167,7 @@ def with_pauses(rows: pd.DataFrame) -> pd.DataFrame:
         refuse(bad, marks["line"], f"A system has more than one {name}", remedy, "repeated_marker")
     marks = marks.assign(type=marks["type"].mask(~opening & ~final, PAUSE))
     replaced = rows["type"].isin((START, END, PAUSE)) & rows["system"].isin(systems)
-    return pd.concat([rows[~replaced], marks], ignore_index=True)
+    return pd.concat([rows[~replaced], marks, seen], ignore_index=True)
 
 
 def with_counts(rows: pd.DataFrame) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def _find_amounts(table: Table) -> None:
             names = [it.name for it in found]
             fact = f"Several columns may give the {role}, so none was used."
             table.suggest(fact, "several_amounts", {"they add up": {"columns": {role: names}}})
-    if "cost" in table.roles and table.column(name := table.roles["cost"]).holds == "text":
+    if (name := table.roles.get("cost")) and np.isnan(table.column(name).amounts).any():
         table.put(
             name,
             table.cells[name].map(lambda it: _CURRENCY.sub("", it) if isinstance(it, str) else it),
@@ -118,8 +118,8 @@ def _find_system(table: Table) -> None:
         ordered = [*rivals, chosen] if doubtful else [chosen, *rivals]
         raise table.which("system", [it.name for it in ordered])
     for place in table.unclaimed:
-        shared = place.says(words.PLACES) and (place.values_per(chosen.codes) > 1).mean() > 0.5
-        if shared and len(chosen.levels) > 1 and not _names_rows(place):
+        placed = place.says(words.PLACES) and len(chosen.levels) > 1 and not _names_rows(place)
+        if placed and (place.values_per(chosen.codes) > 1).mean() > 0.5:
             raise question(
                 f"The same names in {chosen.name!r} occur under several values of {place.name!r}.",
                 "which_system_column",
