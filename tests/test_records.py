@@ -10,6 +10,7 @@ from support import PUBLIC
 
 import vamlab as vl
 from vamlab import saving
+from vamlab.panels.session import first_state
 
 ORDERS = """Asset,Plant,Class,Date,Type,Status,Failure mode,Cost,Downtime (min)
 A,North,big,2020-02-01,CM,CLOSE,seal,$100,90
@@ -93,6 +94,11 @@ def test_earlier_pms_follow_the_rhythm():
     assert unknown.has_unrecorded_time and not unknown.new_at_start().has_unrecorded_time
     stored = replace(vl.fit(vl.Model(pm="ABAO"), unknown.new_at_start()), events=unknown)
     assert b'"origin_unknown":true,"pm_rhythm":[100.0,null]' in saving.dumps(stored)
+
+
+def test_the_app_can_fit_a_log_of_unknown_origin_with_no_pm():
+    events = vl.read_events([3, 5, 9, 12, 16, 18], origin="unknown", end=20)
+    assert np.isfinite(first_state(events).best.loglik)
 
 
 def test_details_stay_with_their_events():

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from vamlab import datasets
 from vamlab.data.events import Events
 from vamlab.data.reading.reader import read_events
-from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.resampling import Bootstrap
 from vamlab.model.model import Model
@@ -63,6 +64,9 @@ def default_model(source: Source) -> Model:
         return Model("ARAinf", "BP", covariates=events.covariates)
     covariates = events.covariates if len(events.covariates) <= _MOST_DEFAULT_COVARIATES else ()
     cm = "ABAO" if events.n_pms or events.has_unrecorded_time else "ARAinf"
+    rhythm = () if events.pm_rhythm is None else events.pm_rhythm
+    if events.origin_unknown and not np.isfinite(rhythm).any():
+        cm = "ARAinf"  # with neither PM nor repair taking age off, there is no steady state
     return Model(cm, "BP" if events.n_pms else None, covariates=covariates)
 
 
@@ -87,14 +91,8 @@ def first_state(subject: Any, model: Model | None = None) -> State:
 
 
 def fitted(source: Source, model: Model | None = None) -> State:
-    """Fit a log. If the model needs ages that are unknown, systems are treated as new, visibly."""
-    model = model or default_model(source)
-    try:
-        return State.of(source, fit(model, source.events))
-    except ModelError as error:
-        if error.code != "origin_unknown":
-            raise
-        return State.of(source, fit(model, source.events.new_at_start()), as_new=True)
+    """Fit a log, by default with its usual model."""
+    return State.of(source, fit(model or default_model(source), source.events))
 
 
 def held_values(found: Fit) -> str:
