@@ -26,6 +26,7 @@ from vamlab.estimation.curves import (
 )
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.intervals import confint
+from vamlab.estimation.multipliers import multipliers
 from vamlab.estimation.profiles import profile
 from vamlab.estimation.resampling import bootstrap
 from vamlab.forecast import forecast
@@ -63,6 +64,7 @@ __all__ = [
     "load",
     "loglik",
     "mcf",
+    "multipliers",
     "panels",
     "planning",
     "plots",

@@ -32,6 +32,7 @@ def periodic(
     *,
     pm_cost: float,
     cm_cost: float,
+    system: object = None,
     covariates: Covariates = None,
     kind: str | None = None,
     perfect_pm: bool = False,
@@ -46,12 +47,20 @@ def periodic(
     to numbers, or to laws drawn from at each renewal; a fit's systems otherwise keep their own
     latest values. With `life`, the cost is that until the system is scrapped. `precision` is the
     relative standard error aimed at.
+
+    With frailty, each of a fit's systems keeps its own multiplier, as far as its record shows it.
+    They share one period, unless `system` names the one to plan for.
     """
-    setting = make_setting(model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm)
+    setting = make_setting(
+        model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm, system
+    )
     plan = best_plan(setting, life, require_probability("precision", precision))
     kinds = setting.layout.actions[1:]
     left_out = tuple(it for it in kinds if it != kind) if kind in kinds else ()
-    return replace(plan, kind=kind, left_out=left_out, **resting_on(model, plan.reason))
+    name = None if system is None else str(system)
+    return replace(
+        plan, kind=kind, left_out=left_out, system=name, **resting_on(model, plan.reason)
+    )
 
 
 def best_plan(setting: Setting, life: float | None, precision: float) -> PeriodicPlan:

@@ -118,6 +118,7 @@ class PeriodicPlan(Plan):
     period: float = math.inf
     kind: str | None = None
     left_out: tuple[str, ...] = ()  # the model's other kinds of PM
+    system: str | None = None  # the one that it was made for, if not the whole fleet
 
     @property
     def proviso(self) -> str:
@@ -127,7 +128,7 @@ class PeriodicPlan(Plan):
         return f"This supposes that {self.kind!r} is the only PM, with no {others}."
 
     def _action(self) -> str:
-        return f"Do a PM every {self.period:,.5g}"
+        return f"Do a PM{f' on {self.system}' if self.system else ''} every {self.period:,.5g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

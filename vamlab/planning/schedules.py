@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from vamlab.compiled import Floats
 from vamlab.engine.present import present_states
 from vamlab.engine.streams import Seed
-from vamlab.errors import Message, ModelError, listing, require_positive, require_probability
+from vamlab.errors import Message, listing, require_positive, require_probability
 from vamlab.estimation.fitting import Fit
 from vamlab.forecast import forecast
 from vamlab.model.layout import Params
@@ -23,7 +22,7 @@ from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator, sta
 from vamlab.planning.periods import Covariates
 from vamlab.planning.renewal import best_renewal
 from vamlab.planning.results import Schedule
-from vamlab.planning.setting import Setting, as_planned, make_setting
+from vamlab.planning.setting import Setting, alone, as_planned, make_setting
 from vamlab.policies import Periodic
 
 _AS_NEW = "Each PM is taken to make the system as good as new"
@@ -31,15 +30,14 @@ _FIRST_WAITS = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5)  # in even shares of the horiz
 _MOST_FUTURES = 40_000
 
 
-def _from_present(setting: Setting, fit: Fit, system: object) -> tuple[Setting, Floats]:
-    alone = replace(fit, events=fit.events.select(fit.events.systems[fit.events.index_of(system)]))
-    present = present_states(alone.engine(), fit.theta.copy())
-    # Evenly spaced quantiles stand for the hidden state.
-    places = present.probability.cumsum().searchsorted((np.arange(500) + 0.5) / 500)
-    states = present.states[
-        np.unique(places) if len(present.states) == 1 else places.clip(0, len(present.states) - 1)
-    ]
-    return setting.for_system(present.linear[0]), states
+def _present_states(fit: Fit) -> Floats:
+    """Evenly spaced quantiles of the hidden state of a fit's only system."""
+    present = present_states(fit.engine(), fit.theta.copy())
+    if len(present.states) == 1:
+        return present.states
+    # A state brings failures in proportion to the multiplier that goes with it.
+    running = (present.probability * np.exp(present.log_multiplier)).cumsum()
+    return present.states[running.searchsorted(running[-1] * (np.arange(500) + 0.5) / 500)]
 
 
 def _renewals(
@@ -134,11 +132,11 @@ def schedule(
     """Find the cheapest dates of PM until `horizon`, evenly spaced after the first.
 
     The system is new, unless `system` names one of a fit's, which then starts from its present
-    state and keeps its latest covariates. A PM has the model's effect, as in `periodic`; where it
-    is taken to be perfect, the result's `assumption` says so.
+    state and keeps its own multiplier and latest covariates. A PM has the model's effect, as in
+    `periodic`; where it is taken to be perfect, the result's `assumption` says so.
     """
     arguments = model, params, pm_cost, cm_cost, covariates, seed, kind
-    setting = make_setting(*arguments, perfect_pm=True)
+    setting = make_setting(*arguments, perfect_pm=True, system=system)
     setting.require_lasting_intensity()
     horizon, states = require_positive("horizon", horizon), None
     precision = require_probability("precision", precision)
@@ -147,23 +145,16 @@ def schedule(
         remedy = f"To plan with a kind's own effect, give kind= one of {listing(kinds)}."
         assumption = Message(f"{_AS_NEW}, whatever its kind.", "perfect_pm", remedy, ["kind"])
     elif not perfect_pm and not setting.process:
-        setting = make_setting(*arguments)
+        setting = make_setting(*arguments, system=system)
 
     fit = model if isinstance(model, Fit) else None
-    if system is not None:
-        if fit is None or covariates:
-            raise ModelError(
-                "A system's present state and covariates come from a fit's data.",
-                "system_needs_fit",
-                "Give system= with a fit, and without covariates=.",
-                ["system", "covariates"],
-            )
-        setting, states = _from_present(setting, as_planned(fit), system)
     if setting.pm_action is None:
+        if fit and system is not None:
+            states = _present_states(alone(as_planned(fit), system))
         found = _renewals(setting, horizon, states, precision)
     else:
-        alone = f", and {kind!r} is the only kind done" if len(kinds) > 1 else ""
-        assumption = Message(f"Each PM has the model's imperfect effect{alone}.", "imperfect_pm")
+        only = f", and {kind!r} is the only kind done" if len(kinds) > 1 else ""
+        assumption = Message(f"Each PM has the model's imperfect effect{only}.", "imperfect_pm")
         if fit is None or system is None:
             found = _evenly_spaced(setting, horizon, precision)
         else:

@@ -15,20 +15,23 @@ from vamlab.engine import states, streams
 from vamlab.engine.processes import new_states, process_of
 from vamlab.errors import ModelError, listing, require_choice, require_number, require_positive
 from vamlab.estimation.fitting import Fit
+from vamlab.estimation.multipliers import gamma_atoms, multiplier_atoms
 from vamlab.laws import Constant, GammaProcess
 from vamlab.model.baselines import Trend
+from vamlab.model.codes import FRAILTY
 from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
 
 _MOST_ATOMS = 16
+_NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
 class Setting:
     """The intensity has two constant multipliers, each given as a law of its logarithm.
 
-    `lasting`, with its `shares` of the fleet, stays with a system for good. `linear`, with its
-    `weights`, is drawn again at each renewal.
+    `lasting`, with its `shares` of the fleet, stays with a system for good: its own covariates and
+    its frailty. `linear`, with its `weights`, is drawn again at each renewal.
     """
 
     layout: Layout
@@ -164,6 +167,18 @@ def _atoms(name: str, law: Any) -> tuple[Floats, Floats]:
     return law.low + (law.high - law.low) * (nodes + 1) / 2, weights
 
 
+def _lasting_law(theta: Floats, fit: Fit | None, linear: Floats) -> tuple[Floats, Floats]:
+    """Join each system's gamma . x to its multiplier: given its record, if there is one."""
+    if not theta[FRAILTY]:
+        return compressed(linear, np.ones(len(linear)))
+    if fit:
+        values, weights = multiplier_atoms(fit.engine(), fit.theta.copy())
+    else:
+        values, weights = gamma_atoms(1 / theta[[FRAILTY]], np.ones(1))
+    kept = weights > _NEGLIGIBLE
+    return compressed((values + linear[:, None])[kept], weights[kept])
+
+
 def _covariate_law(
     layout: Layout, theta: Floats, given: Mapping[str, Any], fit: Fit | None
 ) -> dict[str, Any]:
@@ -175,6 +190,7 @@ def _covariate_law(
             names=sorted(strangers),
         )
     linear, weights, found = np.zeros(1), np.ones(1), dict[str, Any]()
+    lasting = np.zeros(1)
     if rest := [name for name in gammas if name not in given]:
         if fit is None:
             raise ModelError(
@@ -185,9 +201,8 @@ def _covariate_law(
             )
         events = fit.events
         latest = events.covariate_table.at(rest, np.arange(len(events.systems)), events.ends)
-        found["lasting"], found["shares"] = compressed(
-            latest @ [gammas[name] for name in rest], np.ones(len(latest))
-        )
+        lasting = latest @ [gammas[name] for name in rest]
+    found["lasting"], found["shares"] = _lasting_law(theta, fit, lasting)
     for name, law in given.items():
         if not isinstance(law, GammaProcess):
             values, masses = _atoms(name, law)
@@ -218,6 +233,11 @@ def as_planned(fit: Fit) -> Fit:
     return replace(fit, model=layout.model, theta=theta)
 
 
+def alone(fit: Fit, system: object) -> Fit:
+    """A fit's parameters, with the record of one of its systems."""
+    return replace(fit, events=fit.events.select(fit.events.systems[fit.events.index_of(system)]))
+
+
 def make_setting(
     model: Model | Fit,
     params: Params | None,
@@ -227,6 +247,7 @@ def make_setting(
     seed: streams.Seed,
     kind: str | None = None,
     perfect_pm: bool = False,
+    system: object = None,
 ) -> Setting:
     """Check the arguments that the planning functions share."""
     fit = model if isinstance(model, Fit) else None
@@ -234,6 +255,13 @@ def make_setting(
     if (fit is None) == (params is None):
         raise ModelError(
             "Give either a model and its parameters, or a fit alone.", "fit_or_parameters"
+        )
+    if system is not None and (fit is None or covariates):
+        raise ModelError(
+            "A system's own state, multiplier and covariates come from a fit's data.",
+            "system_needs_fit",
+            "Give system= with a fit, and without covariates=.",
+            ["system", "covariates"],
         )
     theta = fit.theta.copy() if fit else layout.vector(params)  # type: ignore[arg-type]
     if layout.timing:
@@ -259,6 +287,8 @@ def make_setting(
         effect = layout.effects[action]
         always = effect.hidden and theta[layout.slots[f"p_{layout.actions[action]}"]] == 1
         action = None if effect.renews or always else action
+    if fit and system is not None:
+        fit = alone(fit, system)
     return Setting(
         layout,
         theta,
