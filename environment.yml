@@ -9,9 +9,11 @@ dependencies:
   - contourpy>=1.2
   - ipykernel>=6.29
   - ipywidgets>=8.1
+  - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
+  - pillow>=10
   - python-calamine>=0.4
   - scipy>=1.15
   - tqdm>=4.66

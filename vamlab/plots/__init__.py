@@ -1,7 +1,11 @@
-"""Bokeh figures from results. Show one with `bokeh.io.show`, or `vamlab.panels.show`."""
+"""Bokeh figures from results.
+
+At the end of a cell a figure shows as a picture. `vamlab.panels.show` and `bokeh.io.show` make it
+one to zoom and hover on, and `save` writes it to a file.
+"""
 
 from vamlab.plots import advice, checks, history, laws, surface
-from vamlab.plots.spec import drawn
+from vamlab.plots.figures import drawn, save
 
 __all__ = [
     "cost_curve",
@@ -19,6 +23,7 @@ __all__ = [
     "pm_intensity",
     "residuals",
     "residuals_by_age",
+    "save",
     "state_probabilities",
     "survival",
     "virtual_age",

@@ -6,20 +6,14 @@ change, and sends only the new numbers while their `structure` stays the same.
 
 from __future__ import annotations
 
-import functools
-import inspect
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ParamSpec
+from typing import Any
 
 import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
-from vamlab.errors import ModelError
-
-Arguments = ParamSpec("Arguments")
 Limits = tuple[float | None, float | None]
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
@@ -27,16 +21,6 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, BLACK, GREY = "#56B4E9", "#CC79A7", "#1A1A1A", "#8A8A8A"
 SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK)
 
-_ORIGINS = {
-    "Fit": "the result of vamlab.fit",
-    "Events": "events, such as a fit's .events",
-    "Forecast": "the result of vamlab.forecast",
-    "Plan": "the result of planning.periodic or planning.threshold",
-    "DataFrame": "the table of planning.inspections or planning.single_inspection",
-    "Estimation": "the result of studies.estimation",
-    "Life": "the result of degradation.life",
-    "BrownProschan": "a vamlab.BrownProschan",
-}
 _ALONG = {"x": ("x", "x0", "x1", "left", "right"), "y": ("y", "y0", "y1", "y2", "top", "bottom")}
 
 
@@ -208,24 +192,3 @@ def _column(values: Any) -> Any:
         return array.astype("datetime64[ms]").astype(float)
     # One infinite value would blank the whole glyph.
     return np.where(np.isfinite(array), array, np.nan).astype(float)
-
-
-def drawn(describe: Callable[Arguments, Plot]) -> Callable[Arguments, Any]:
-    """Turn a function that describes a plot into one that returns its Bokeh figure."""
-    # Going by the annotation's name spares this file from importing every kind of result.
-    signature = inspect.signature(describe)
-    subject = next(iter(signature.parameters.values()))
-    wanted = subject.annotation.rpartition(".")[2]
-
-    @functools.wraps(describe)
-    def draw(*arguments: Arguments.args, **options: Arguments.kwargs) -> Any:
-        given = type(signature.bind(*arguments, **options).arguments[subject.name])
-        if wanted not in (it.__name__ for it in given.__mro__):
-            raise ModelError(
-                f"plots.{describe.__name__} draws {_ORIGINS[wanted]}, not a {given.__name__}.",
-                "wrong_class",
-            )
-        return describe(*arguments, **options).figure()
-
-    draw.__signature__ = signature.replace(return_annotation="figure")  # type: ignore[attr-defined]
-    return draw
