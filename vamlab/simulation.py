@@ -18,10 +18,9 @@ from vamlab.engine import logs, streams
 from vamlab.engine.fleets import compile_policy, limits_of, run_fleet
 from vamlab.engine.logs import Fleet
 from vamlab.engine.streams import Seed
-from vamlab.engine.timeline import actions_of
 from vamlab.errors import ModelError, listing, require_count, require_number, require_positive
 from vamlab.laws import Constant, Law
-from vamlab.model.codes import FIRST_PM, REPAIR
+from vamlab.model.codes import REPAIR
 from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
 from vamlab.policies import Policy
@@ -65,30 +64,6 @@ def events_from(layout: Layout, fleet: Fleet, record: Records, covariates: Covar
 def numbered(systems: int) -> tuple[str, ...]:
     """The names of simulated systems."""
     return tuple(str(number + 1) for number in range(systems))
-
-
-def fleet_like(layout: Layout, theta: Floats, events: Events) -> Fleet:
-    """Each system's own PM dates, covariates and censoring.
-
-    A system whose record stops at a failure is simulated up to as many failures.
-    """
-    rows, size = events.rows, len(events.systems)
-    by_count = rows.type[events.offsets[1:] - 1] == CM
-    failures = np.bincount(rows.system[rows.type == CM], minlength=size)
-    until, wanted = np.where(by_count, np.inf, events.ends), np.where(by_count, failures, np.inf)
-    action = actions_of(layout, events)
-    if layout.model.inspections:
-        action[rows.type == INSPECTION] = FIRST_PM
-    planned = (action > REPAIR) & (layout.model.pm_risk is None)
-    return Fleet(
-        limits_of(size, events.starts, until, wanted),
-        rows.system[planned].searchsorted(np.arange(size + 1)),
-        rows.time[planned],
-        action[planned],
-        *covariate_steps(layout, theta, events.covariate_table, size),
-        np.zeros(0, logs.TRIGGER),
-        fails_unrecorded=False,  # as in the likelihood
-    )
 
 
 class Scenario:

@@ -98,16 +98,16 @@ def lead_in(layout: Layout, events: Events, stretch: float = 1.0) -> LeadIn:
     length = stretch * _SETTLING * (cycle if layout.effects[0].acts else period)
     first = period / 2
     first[events.rows.system[is_pm][::-1]] = events.rows.time[is_pm][::-1]
+    # The PM before the first recorded one fell outside the record.
+    first = np.minimum(first, period * (1 - 1e-9))
     counts = np.where(
         regular, np.minimum(np.ceil(length / period), 50 * stretch * _SETTLING), 0
     ).astype(int)
     system = np.repeat(np.arange(size), counts)
     back = np.arange(len(system)) - np.repeat(counts.cumsum() - counts, counts) + 1
-    time = (first % period)[system] - back * period[system]
+    time = first[system] - back * period[system]
     usual = int(np.bincount(action[is_pm]).argmax()) if is_pm.any() else FIRST_PM
-    return LeadIn(
-        np.where(regular, first % period - (counts + 1) * period, -length), system, time, usual
-    )
+    return LeadIn(np.where(regular, first - (counts + 1) * period, -length), system, time, usual)
 
 
 def counts_exactly(layout: Layout) -> bool:

@@ -12,17 +12,16 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
-from vamlab.data.events import PM, Events
-from vamlab.engine.fleets import run_fleet
+from vamlab.data.events import Events
 from vamlab.engine.paths import renewal_probabilities
 from vamlab.engine.streams import Seed, key_of
 from vamlab.errors import Message, ModelError, require_probability
 from vamlab.estimation import runner
 from vamlab.estimation.curves import Tracer, efficiencies
 from vamlab.estimation.fitting import Fit, refit, require_fit
+from vamlab.estimation.replicas import Replicas
 from vamlab.progress import task
 from vamlab.results import Result
-from vamlab.simulation import events_from, fleet_like
 
 
 class Resampler:
@@ -30,21 +29,10 @@ class Resampler:
 
     def __init__(self, fit: Fit) -> None:
         self.fit = require_fit(fit)
-        self.fleet = fleet_like(fit.layout, fit.theta, fit.events)
+        self.replicas = Replicas(fit.layout, fit.theta, fit.events)
 
     def draw(self, seed: np.random.SeedSequence) -> Events:
-        fit, original = self.fit, self.fit.events
-        record = run_fleet(fit.layout, fit.theta, self.fleet, key_of(seed))
-        events = events_from(fit.layout, self.fleet, record, original.covariate_table)
-        if not original.kinds or fit.layout.timing:
-            return events
-        # A rival model may tell apart the kinds of PM that this one pools.
-        rows = events.rows
-        owner, kind = rows.system[rows.type == PM], rows.kind.copy()
-        rank = np.arange(len(owner)) - owner.searchsorted(owner)
-        planned = original.rows.take(original.rows.type == PM)
-        kind[rows.type == PM] = planned.kind[planned.system.searchsorted(owner) + rank]
-        return replace(events, rows=rows._replace(kind=kind), kinds=original.kinds)
+        return self.replicas.draw(key_of(seed))
 
     def __call__(self, seed: np.random.SeedSequence) -> Floats:
         return refit(self.fit, self.draw(seed)).theta
