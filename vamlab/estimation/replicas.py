@@ -84,7 +84,8 @@ class Replicas:
 
         planned = (action > REPAIR) & (layout.model.pm_risk is None)
         system = np.append(past.system, rows.system[planned])
-        order = np.argsort(system, kind="stable")
+        dates = np.append(past.time, rows.time[planned]) - begins[system]
+        order = np.lexsort((dates, system))
         offsets, steps, linear = covariate_steps(layout, theta, events.covariate_table, size)
         steps = np.where(steps > 0, steps - np.repeat(begins, np.diff(offsets)), 0.0)
         self.fleet = logs.Fleet(
@@ -92,7 +93,7 @@ class Replicas:
                 size, events.starts - begins, until, np.where(self.by_count, failures, np.inf)
             ),
             system[order].searchsorted(np.arange(size + 1)),
-            (np.append(past.time, rows.time[planned]) - begins[system])[order],
+            dates[order],
             np.append(np.full(len(past.time), past.action), action[planned])[order],
             offsets,
             steps,
