@@ -28,6 +28,8 @@ LAYERS = [
     "estimation",
     "diagnostics forecast",
     "saving planning",
+    "bayes",
+    "review",
     "degradation",
     "studies",
     "plots",

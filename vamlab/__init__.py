@@ -36,6 +36,7 @@ from vamlab.simulation import simulate
 
 if TYPE_CHECKING:
     from vamlab import degradation, panels, planning, plots, studies
+    from vamlab.bayes.answers import posterior
     from vamlab.model.brown_proschan import BrownProschan
     from vamlab.panels import explore
 
@@ -70,6 +71,7 @@ __all__ = [
     "plots",
     "pm_intensity",
     "policies",
+    "posterior",
     "profile",
     "read_events",
     "reductions",
@@ -84,7 +86,11 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Bokeh, ipywidgets and SciPy take seconds to import, so what needs them loads on first use.
-    homes = {"explore": "panels", "BrownProschan": "model.brown_proschan"}
+    homes = {
+        "explore": "panels",
+        "posterior": "bayes.answers",
+        "BrownProschan": "model.brown_proschan",
+    }
     if name in homes:
         return getattr(import_module(f"vamlab.{homes[name]}"), name)
     if name in __all__:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,7 @@ from vamlab.errors import (
 )
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.resampling import Bootstrap, percentiles, plausible_thetas
+from vamlab.estimation.subjects import or_posterior
 from vamlab.model.codes import REPAIR, Trigger
 from vamlab.policies import Policy
 from vamlab.progress import task
@@ -58,7 +61,8 @@ class Forecast(Result):
     curve: pd.DataFrame
     next_failure: pd.DataFrame
     notes: tuple[str, ...]
-    fit_notes: tuple[str, ...] = ()
+    fit_notes: tuple[str, ...]
+    totals: Ints  # the fleet's failures in each future
 
     def _headline(self) -> str:
         total = self.fleet
@@ -117,10 +121,15 @@ def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) ->
 
 
 def _simulate_futures(
-    engine: Engine, fleet: Fleet, theta: Floats, futures: int, seed: np.random.SeedSequence
+    engine: Engine,
+    fleet: Fleet,
+    theta: Floats,
+    futures: int,
+    seed: np.random.SeedSequence,
+    rough: bool,
 ) -> tuple[Ints, Ints, Ints]:
     """Count failures by (future, system) and (future, step), and first ones by (system, step)."""
-    present, size = present_states(engine, theta), len(fleet.limits)
+    present, size = present_states(engine, theta, rough), len(fleet.limits)
     fleet, horizon = fleet._replace(step_linear=present.linear), fleet.limits["until"][0]
     random = np.random.default_rng(seed)
     counts = np.zeros(futures * size, np.int32)
@@ -158,6 +167,7 @@ def _summary(parts: list[Ints], level: float) -> dict[str, Floats]:
     }
 
 
+@or_posterior
 def forecast(
     fit: Fit,
     horizon: float,
@@ -176,26 +186,48 @@ def forecast(
     latest values. `uncertainty=True`, or a `Bootstrap`, also varies the parameters. By default
     there are 20,000 `replicates`, fewer for fleets of over a hundred.
     """
-    require_fit(fit)
-    horizon = require_positive("horizon", horizon)
-    require_probability("level", level)
     root = streams.sequence(seed)
-    thetas = plausible_thetas(fit, uncertainty, _PARAMETER_DRAWS, streams.child(root, 0))
-    events = fit.events if system is None else fit.events.select(system)
-    engine = replace(fit, events=events).engine()
-    fleet = _future_fleet(engine, events, horizon, pm)
+    require_positive("horizon", horizon)
+    thetas = plausible_thetas(
+        require_fit(fit), uncertainty, _PARAMETER_DRAWS, streams.child(root, 0)
+    )
+    notes = [_AS_EXACT] if fit.free and not uncertainty else []
+    options: dict[str, Any] = {"pm": pm, "system": system, "level": level, "replicates": replicates}
+    return forecast_over([(fit, thetas)], horizon, root, notes, fit.notes, **options)
+
+
+def forecast_over(
+    groups: Sequence[tuple[Fit, Floats]],
+    horizon: float,
+    root: np.random.SeedSequence,
+    notes: list[Message],
+    fit_notes: Sequence[str],
+    *,
+    pm: Policy = None,
+    system: object = None,
+    level: float = 0.95,
+    replicates: int | None = None,
+) -> Forecast:
+    """`forecast`, over equally likely thetas, which are grouped by a fit of their model."""
+    horizon, fit = require_positive("horizon", horizon), groups[0][0]
+    require_probability("level", level)
+    events, draws = fit.events if system is None else fit.events.select(system), []
+    for own, thetas in groups:
+        engine = replace(own, events=events).engine()
+        fleet = _future_fleet(engine, events, horizon, pm)
+        draws += [(engine, fleet, theta.copy()) for theta in thetas]
     if replicates is None:
         replicates = int(np.clip(2e6 / len(events.systems), 200, 20_000))
-    futures = -(-require_count("replicates", replicates, 2) // len(thetas))
+    futures = -(-require_count("replicates", replicates, 2) // len(draws))
 
     counts, totals, problems = [], [], []
     firsts = np.zeros((len(events.systems), _STEPS), np.int64)
     with task("Forecasting") as report:
-        for index, theta in enumerate(thetas):
-            report(index / len(thetas))
+        for index, draw in enumerate(draws):
+            report(index / len(draws))
             try:
                 part = _simulate_futures(
-                    engine, fleet, theta.copy(), futures, streams.child(root, 1, index)
+                    *draw, futures, streams.child(root, 1, index), len(draws) > 1
                 )
             except ModelError as error:
                 problems.append(error)
@@ -206,7 +238,6 @@ def forecast(
     if not counts:
         raise problems[0]
 
-    notes = [_AS_EXACT] if fit.free and not uncertainty else []
     if pm is None and events.n_pms and not fit.model.pm_risk:
         notes.append(Message("No further PM is assumed.", "no_further_pm"))
     if (compile_policy(engine.layout, pm)[1] > horizon).any():
@@ -215,14 +246,14 @@ def forecast(
         )
         notes.append(Message(fact, "dates_beyond_horizon"))
     if problems:
-        fact = f"{len(problems)} of {len(thetas)} parameter draws were left out. "
+        fact = f"{len(problems)} of {len(draws)} parameter draws were left out. "
         notes.append(problems[0].message.prefixed(fact))
     names = pd.Index(events.systems, name="system")
     times = pd.Index(np.linspace(0, horizon, _STEPS + 1), name="time")
     running = [np.pad(it, ((0, 0), (1, 0))).cumsum(axis=1) for it in totals]
     curve = pd.DataFrame(_summary(running, level), times)
     total = curve.iloc[-1].rename("fleet")
-    if uncertainty and total.standard_error > 0.05 * total.expected:
+    if draws[1:] and total.standard_error > 0.05 * total.expected:
         fact = (
             f"The parameters are so uncertain that the mean is only known to within about "
             f"{2 * total.standard_error:,.2g}; the median, {total['median']:,.0f}, is steadier."
@@ -237,5 +268,6 @@ def forecast(
         curve,
         pd.DataFrame(failed_by, times, names),
         tuple(notes),
-        tuple(fit.notes),
+        tuple(fit_notes),
+        np.concatenate([it[:, -1] for it in running]),
     )

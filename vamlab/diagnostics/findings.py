@@ -12,6 +12,7 @@ from vamlab.errors import DataError, counted
 from vamlab.estimation.curves import efficiencies
 from vamlab.estimation.fitting import Fit
 from vamlab.estimation.intervals import profile_interval
+from vamlab.estimation.subjects import or_posterior
 from vamlab.model.baselines import Trend
 from vamlab.model.effects import WHOLE_LIFE
 from vamlab.model.parameters import GAMMA, RATIO, RHO, P
@@ -209,6 +210,7 @@ def _maintenance(fit: Fit, wear: Wear, spans: dict[str, _Span]) -> list[str]:
     return clauses
 
 
+@or_posterior
 def findings(fit: Fit) -> list[str]:
     """Return up to three sentences: on wear, on maintenance, and on covariates or failed PMs.
 

@@ -20,6 +20,7 @@ from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.fitting import fit as fit_model
 from vamlab.model.baselines import Trend
+from vamlab.model.layout import Layout
 from vamlab.model.parameters import RATIO, RHO, P
 
 _RIVAL_DROP = 1.9207  # a maximum this close to the best is inside the 95% interval
@@ -53,12 +54,13 @@ def cut_off(parameters: int, events: Events, *, chosen: bool = True) -> float:
     return float(chdtri(max(parameters, 1), tail) * few_failures / 2)
 
 
-def _direction(fit: Fit, theta: Floats) -> int:
-    trend = fit.layout.trend(theta)
+def direction_of(layout: Layout, theta: Floats) -> int:
+    """1 if the failure rate rises with age, -1 if it falls, and 0 if it is constant."""
+    trend = layout.trend(theta)
     if trend != Trend.HUMP:
         return 1 if trend.wears else -(trend == Trend.FALLS)
     # What counts is whether the rate rises while most new systems are having their first failure.
-    given = process_of(fit.layout, theta), new_states(fit.layout, 1)[0], 0.0
+    given = process_of(layout, theta), new_states(layout, 1)[0], 0.0
     early, median = (
         states.intensity_after(*given, states.time_to_exposure(*given, it)) for it in (0.1, 0.7)
     )
@@ -104,11 +106,15 @@ def wear_verdict(fit: Fit) -> Wear:
 
     A fit that was moved from its maximum has its shape "set".
     """
-    baseline, direction = require_fit(fit).layout.baseline, _direction(fit, fit.theta)
+    baseline, direction = require_fit(fit).layout.baseline, direction_of(fit.layout, fit.theta)
     if baseline.shape not in fit.free or fit.best is not fit:
         return Wear("set", direction)
     rivals = (it.theta for it in fit.peaks if it.value > fit.loglik - _RIVAL_DROP)
-    if direction and {_direction(fit, it) for it in rivals} == {direction} and _beats_no_wear(fit):
+    if (
+        direction
+        and {direction_of(fit.layout, it) for it in rivals} == {direction}
+        and _beats_no_wear(fit)
+    ):
         return Wear("wears" if direction > 0 else "improves", direction)
     flat = baseline.constant_at.get(baseline.shape)
     low, high = fit.constraints.ranges.get(baseline.shape, (-np.inf, np.inf))

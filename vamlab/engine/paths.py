@@ -1,7 +1,7 @@
 """What a model says of each system along its record, with all that is hidden averaged out."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -56,7 +56,7 @@ def _within_systems(engine: Engine, values: Floats) -> Floats:
 
 
 @np.errstate(over="ignore")
-def _trace_branches(engine: Engine, log_z: float) -> Trace:
+def _trace_branches(engine: Engine, log_z: Floats) -> Trace:
     problem, weights, line = engine.problem, engine.weights(log_z), engine.timeline
     segments, failure = Segments(*problem.segments), Risk(*problem.failure)
     entering, (surviving, share) = (
@@ -64,12 +64,12 @@ def _trace_branches(engine: Engine, log_z: float) -> Trace:
         engine.by_row(weights.entering - weights.exposure),
     )
     leaving, last_share = engine.by_row(weights.leaving)
-    log_rate = failure.log_rate + problem.scales["log_factor"][0] + log_z
+    log_rate = failure.log_rate + problem.scales["log_factor"][0] + log_z[line.system[engine.rows]]
     rate = _mean(engine, np.exp(log_rate + (problem.extra[0] if problem.extra.size else 0)), share)
     age = _mean(engine, segments.start_age + segments.gained, share)
-    if log_z:
-        after = _failures_so_far(engine) * log_z
-        before = after - line.failed * log_z
+    if log_z.any():
+        after = _failures_so_far(engine) * log_z[line.system]
+        before = after - line.failed * log_z[line.system]
         entering, surviving, leaving = entering + before, surviving + before, leaving + after
 
     last = line.offsets[1:] - 1
@@ -90,11 +90,11 @@ def _trace_branches(engine: Engine, log_z: float) -> Trace:
     return Trace(Traced(entering, surviving, leaving, rate, age), ends, weights.renewed)
 
 
-def _trace_particles(engine: Engine, theta: Floats, log_z: float) -> Trace:
+def _trace_particles(engine: Engine, theta: Floats, log_z: Floats) -> Trace:
     problem, parts = engine.problem, []
     problem.status["tracing"], problem.past.traced[:] = True, 0
     for index, system in enumerate(problem.systems):
-        if not unrecorded.given_multiplier(problem, theta, system, log_z) > -np.inf:
+        if not unrecorded.given_multiplier(problem, theta, system, log_z[index]) > -np.inf:
             problem.past.traced[:3, system["first_row"] : system["stop_row"]] = -1e100
             continue
         it = Particles(*problem.past.particles[:, : system["particles"]])
@@ -109,8 +109,9 @@ def _trace_particles(engine: Engine, theta: Floats, log_z: float) -> Trace:
     return Trace(Traced(*problem.past.traced.copy()), ends, np.zeros(0))
 
 
-def trace(engine: Engine, theta: Floats, log_z: float = 0.0) -> Trace:
-    """After `engine.settle(theta)`: pass over the records at one value of the multiplier."""
+def trace(engine: Engine, theta: Floats, log_z: Any = 0.0) -> Trace:
+    """After `engine.settle(theta)`: pass over the records at a log multiplier, or one for each."""
+    log_z = np.full(len(engine.problem.systems), log_z, float)
     return (
         _trace_particles(engine, theta, log_z) if engine.is_late else _trace_branches(engine, log_z)
     )

@@ -8,7 +8,7 @@ import numpy as np
 from vamlab.compiled import Floats, Ints, kernel
 from vamlab.engine import states
 from vamlab.engine.engine import Engine
-from vamlab.engine.paths import NEGLIGIBLE, has_gamma_multipliers, likely_traces
+from vamlab.engine.paths import NEGLIGIBLE, has_gamma_multipliers, likely_traces, trace
 from vamlab.engine.processes import process_of
 from vamlab.engine.states import Process
 from vamlab.engine.streams import log_gamma_draws
@@ -67,17 +67,29 @@ class Present(NamedTuple):
         return answers
 
 
-def present_states(engine: Engine, theta: Floats) -> Present:
-    """Return the law of each system's state and multiplier, given its whole record."""
-    engine.settle(theta)
+def present_states(engine: Engine, theta: Floats, rough: bool = False) -> Present:
+    """Return the law of each system's state and multiplier, given its whole record.
+
+    If `rough`, the two are taken as independent and the multiplier as gamma, which is far quicker
+    under BP, and close enough for one draw of the parameters among many.
+    """
+    if rough and theta[FRAILTY] and not engine.layout.on_intensity:
+        engine.values(theta[None].copy())
+    else:
+        engine.settle(theta)
     layout, systems, parts = engine.layout, engine.problem.systems, []
-    for value, chance, found in likely_traces(engine, theta):
+    traces, is_gamma = likely_traces(engine, theta), has_gamma_multipliers(engine, theta)
+    if rough and not is_gamma:
+        traces = iter(
+            [(0.0, np.ones(len(systems)), trace(engine, theta, np.log(systems["multiplier"])))]
+        )
+    for value, chance, found in traces:
         system, rows, probability = found.ends
         kept = (probability := probability * chance[system]) > NEGLIGIBLE
         parts.append((system[kept], rows[kept], probability[kept], np.full(kept.sum(), value)))
     system, rows, probability, log_z = map(np.concatenate, zip(*parts))
     variation, order = np.zeros(len(system)), np.argsort(system, kind="stable")
-    if theta[FRAILTY] and has_gamma_multipliers(engine, theta):
+    if theta[FRAILTY] and (is_gamma or rough):
         log_z = np.log(systems["multiplier"][system])
         variation = 1 / (1 / theta[FRAILTY] + systems["failures"][system])
     linear = engine.timeline.covariates[systems["stop_row"] - 1] @ theta[layout.first_gamma :]

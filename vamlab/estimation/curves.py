@@ -11,11 +11,13 @@ from vamlab.engine.engine import Engine
 from vamlab.engine.paths import Path, path, renewal_probabilities
 from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.estimation.subjects import or_posterior
 
 RENEWALS = ("unknown", "likely", "all")
 _QUADRATURE_POINTS = 1000
 
 
+@or_posterior
 def efficiencies(fit: Fit) -> pd.DataFrame:
     """Return, for each BP maintenance, the probability given all the data that it renewed.
 
@@ -70,6 +72,7 @@ class Tracer:
         return Path(*(it[self._probes] for it in found._replace(exposure=found.exposure.cumsum())))
 
 
+@or_posterior
 def pm_intensity(fit: Fit, times: Any, *, system: object = None) -> Floats:
     """Return the intensity of PM just before each of `times`, when PM is a competing risk."""
     if not require_fit(fit).model.pm_risk:
@@ -82,6 +85,7 @@ def pm_intensity(fit: Fit, times: Any, *, system: object = None) -> Floats:
     return Tracer(fit, system, times).trace(fit.theta).pm_intensity
 
 
+@or_posterior
 def intensity(fit: Fit, times: Any, *, system: object = None, renewals: str = "unknown") -> Floats:
     """Return the failure intensity just before each of `times`, as an array.
 
@@ -92,6 +96,7 @@ def intensity(fit: Fit, times: Any, *, system: object = None, renewals: str = "u
     return Tracer(fit, system, times).trace(fit.theta, renewals).intensity
 
 
+@or_posterior
 def virtual_age(
     fit: Fit, times: Any, *, system: object = None, renewals: str = "unknown"
 ) -> Floats:
@@ -99,6 +104,7 @@ def virtual_age(
     return Tracer(fit, system, times).trace(fit.theta, renewals).age
 
 
+@or_posterior
 def expected_failures(fit: Fit, times: Any, *, system: object = None) -> Floats:
     """Return the integral of the intensity from the start of the record to each of `times`."""
     return Tracer(fit, system, times).trace(fit.theta).exposure

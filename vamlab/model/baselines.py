@@ -134,6 +134,7 @@ BASELINES = {
                 searched=(1, 100),
                 closed=(True, False),
                 grid=(1.4, 2, 3, 4.5, 7, 12, 25),
+                prior=("above_one", 1.5, 0.8),
                 at_ends={1: "the data show no wear-out"},
             ),
             "eta_early": replace(
@@ -150,6 +151,7 @@ BASELINES = {
                 searched=(0.02, 1),
                 closed=(False, True),
                 start=0.7,
+                prior=("beta", 3, 1.5),
                 at_ends={1: "beside wear-out, failures come at a steady rate"},
                 slider=lambda seen: (min(seen.least, 0.05), 1.0),
             ),

@@ -89,6 +89,8 @@ class Kind:
     is_scale: bool = False  # a factor of the hazard: stored as a logarithm, and follows the others
     concave: bool = False  # is the plain likelihood concave in it, so that the grid can be skipped?
 
+    # The default prior: a family of `bayes.priors` and its numbers. docs/bayes.md says why.
+    prior: tuple[Any, ...] = ("lognormal", 1.0, 1.0)
     at_ends: Mapping[float, str] = field(default_factory=dict)  # what an estimate there means
     runaway: str = "The data are too few to settle it"
     slider: Callable[[Estimates], Range] = in_proportion
@@ -134,6 +136,7 @@ LIFE = Kind(
     "The age by which a new system has had about one failure",
     unit="time",
     searched=(1e-9, 1e6),
+    prior=("lognormal", 1.0, 2.5),
 )
 SHAPE = Kind(
     "Wear-out shape β",
@@ -141,6 +144,7 @@ SHAPE = Kind(
     start=1.5,
     grid=(0.03, 0.15, 0.35, 0.55, 0.75, 0.9, 1.1, 1.3, 1.6, 2, 2.5, 3.2, 4.2, 5.5, 8, 13, 25, 50),
     runaway="Failures that are very few, evenly spaced or bunched together do this",
+    prior=("lognormal", 1.8, 0.55),
     slider=above_zero,
 )
 _SIGNED = Kind("", allowed=ANY, positive=False, curve=Curve.HYPERBOLIC, start=0, slider=about_zero)
@@ -153,6 +157,7 @@ _SHARE = Kind(
     closed=(True, True),
     start=0.5,
     cost=1,
+    prior=("beta", 1, 1),
     slider=up_to_one,
 )
 GROWTH = replace(
@@ -160,6 +165,7 @@ GROWTH = replace(
     label="Wear-out rate β",
     hint="Above 0 failures come faster with age; below, slower",
     unit="rate",
+    prior=("student", 2, 1.0),
     searched=(-1e6, 1e6),
     grid=mirrored(0.5, 1.5, 3, 6, 12, 25, 60, 200),
     concave=True,
@@ -178,6 +184,7 @@ SHIFT = Kind(
     cost=3,
     at_ends={0: "the plain Weibull baseline fits as well"},
     runaway="The log-linear baseline is the limit of a growing shift",
+    prior=("lognormal", 0.3, 1.5),
     slider=from_zero,
 )
 RHO = replace(
@@ -206,6 +213,7 @@ RATIO = Kind(
     "Each life is this many times the last: below 1, lives get shorter",
     neutral=1.0,
     unit="pace",
+    prior=("lognormal", 1.0, 1.5),
     grid=mirrored(0.7, 1.6, 3, 6),  # the logarithm of the change of speed over a whole history
     cost=4,
     slider=lambda it: in_proportion(it._replace(least=min(it.least, 1), most=max(it.most, 1))),
@@ -227,6 +235,7 @@ GAMMA = replace(
     hint="One more unit of the covariate multiplies the failure rate by exp(γ)",
     neutral=0.0,
     unit="covariate",
+    prior=("student", 5, 0.8),
     searched=(-30, 30),
     cost=3,
     runaway="This happens when the failures all fall on one side of the covariate",
@@ -243,6 +252,7 @@ FRAILTY = Kind(
     cost=1,
     at_ends={0: "the systems differ no more than chance explains"},
     runaway="This happens when nearly all the failures belong to one system",
+    prior=("exponential", 0.6),
     slider=lambda seen: from_zero(seen._replace(unit=8)),
 )
 ALPHA_PM = replace(ALPHA, label="PM risk scale α")

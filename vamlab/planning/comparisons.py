@@ -19,6 +19,7 @@ from vamlab.errors import (
     require_positive,
 )
 from vamlab.estimation.fitting import Fit
+from vamlab.estimation.subjects import or_posterior
 from vamlab.model.baselines import Trend
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
@@ -67,6 +68,7 @@ def _table(entries: Mapping[Any, tuple[float, Costs]], name: str, level: str) ->
     return pd.DataFrame(rows, pd.Index(list(entries), name=name), columns)
 
 
+@or_posterior
 def cost_rate(
     model: Model | Fit,
     params: Params | None = None,
@@ -123,6 +125,7 @@ def _covariate_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
     }
 
 
+@or_posterior
 def policies(
     model: Model | Fit,
     params: Params | None = None,
@@ -223,6 +226,7 @@ def _compare_inspections(
     return entries, nominal.age
 
 
+@or_posterior
 def inspections(
     model: Model | Fit,
     params: Params | None = None,
@@ -248,6 +252,7 @@ def inspections(
     return _table(entries, "inspections", "threshold")
 
 
+@or_posterior
 def single_inspection(
     model: Model | Fit,
     params: Params | None = None,

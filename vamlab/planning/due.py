@@ -12,6 +12,7 @@ from vamlab.data.covariates import latest_rows
 from vamlab.engine.present import Present, Question, present_states
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.estimation.subjects import or_posterior
 from vamlab.forecast import last_maintenance
 from vamlab.model.codes import FRAILTY
 from vamlab.planning.results import PeriodicPlan, ThresholdPlan
@@ -60,6 +61,7 @@ def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
     return np.where(at_once, 0, np.where(ever, high, np.inf))
 
 
+@or_posterior
 def next_pm(fit: Fit, plan: PeriodicPlan | ThresholdPlan) -> pd.DataFrame:
     """Return, for each system, its age `now`, the `wait` until its next PM and the age it is `due`.
 

@@ -16,6 +16,7 @@ from vamlab.errors import require_positive, require_probability
 from vamlab.estimation import runner
 from vamlab.estimation.fitting import Fit, refit
 from vamlab.estimation.resampling import Resampler
+from vamlab.estimation.subjects import or_posterior
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import imperfect
@@ -26,6 +27,7 @@ from vamlab.planning.setting import Setting, make_setting
 Covariates = Mapping[str, Any] | None
 
 
+@or_posterior
 def periodic(
     model: Model | Fit,
     params: Params | None = None,
@@ -86,6 +88,7 @@ class _Replan(Resampler):
         return np.array([plan.period, plan.cost_rate])
 
 
+@or_posterior
 def uncertainty(
     fit: Fit,
     *,

@@ -14,6 +14,7 @@ from vamlab.engine.present import present_states
 from vamlab.engine.streams import Seed
 from vamlab.errors import Message, listing, require_positive, require_probability
 from vamlab.estimation.fitting import Fit
+from vamlab.estimation.subjects import or_posterior
 from vamlab.forecast import forecast
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
@@ -115,6 +116,7 @@ def _by_forecasts(
     return costed(pms, cheapest(pms)[1], futures, setting.key // 2)
 
 
+@or_posterior
 def schedule(
     model: Model | Fit,
     params: Params | None = None,

@@ -17,6 +17,7 @@ from vamlab.errors import (
     require_probability,
 )
 from vamlab.estimation.fitting import Fit
+from vamlab.estimation.subjects import or_posterior
 from vamlab.laws import GammaProcess
 from vamlab.model.baselines import Trend
 from vamlab.model.layout import Params
@@ -144,6 +145,7 @@ def plan_threshold(
     )
 
 
+@or_posterior
 def threshold(
     model: Model | Fit,
     params: Params | None = None,
