@@ -29,7 +29,7 @@ LAYERS = [
     "diagnostics forecast",
     "saving planning",
     "bayes",
-    "review",
+    "reviews",
     "degradation",
     "studies",
     "plots",

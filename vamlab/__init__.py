@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from vamlab.bayes.answers import posterior
     from vamlab.model.brown_proschan import BrownProschan
     from vamlab.panels import explore
+    from vamlab.reviews.plant import review
 
 __version__ = "0.1.0"
 __all__ = [
@@ -76,6 +77,7 @@ __all__ = [
     "read_events",
     "reductions",
     "residuals",
+    "review",
     "save",
     "simulate",
     "studies",
@@ -89,6 +91,7 @@ def __getattr__(name: str) -> Any:
     homes = {
         "explore": "panels",
         "posterior": "bayes.answers",
+        "review": "reviews.plant",
         "BrownProschan": "model.brown_proschan",
     }
     if name in homes:

@@ -15,6 +15,7 @@ from vamlab import planning
 from vamlab.bayes.costs import DrawCosts
 from vamlab.bayes.posteriors import Posterior
 from vamlab.compiled import Floats
+from vamlab.data.events import Events
 from vamlab.engine.streams import Seed
 from vamlab.errors import Message, ModelError, require_positive
 from vamlab.estimation.subjects import answers
@@ -64,9 +65,9 @@ def chance(share: float) -> str:
     return "more than 99%" if share > 0.99 else "less than 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def stated_life(post: Posterior) -> float:
+def stated_life(events: Events) -> float:
     """A life for when none is given: twice the longest record, as a round number."""
-    return float(f"{2 * post.events.ends.max():.2g}")
+    return float(f"{2 * events.ends.max():.2g}")
 
 
 def _is_ruled_by_few(rates: Floats) -> bool:
@@ -100,12 +101,12 @@ def _life_and_curves(
         return life, _curves(costs, require_positive("life", life), life), ()
     cause = "is infinite, as the data allow a PM that does next to nothing"
     if costs.renews:
-        curves = _curves(costs, None, 5 * stated_life(post))
+        curves = _curves(costs, None, 5 * stated_life(post.events))
         best = curves.mean(axis=1).argmin()
         if best < len(curves) - 1 and not _is_ruled_by_few(curves.iloc[best].to_numpy()):
             return None, curves, ()
         cause = "rests on a few extreme possibilities"
-    life = stated_life(post)
+    life = stated_life(post.events)
     fact = (
         f"The expected cost of an endless life {cause}, so the plan is for a life of {life:,.6g}."
     )
@@ -126,7 +127,7 @@ def best_plan(
     # More runs, so that the simulation's noise does not pass for doubt.
     advised, today = (
         costs.rates(it, life, repeats=6)
-        for it in (period, min(current, life or 5 * stated_life(post)))
+        for it in (period, min(current, life or 5 * stated_life(post.events)))
     )
     if _is_ruled_by_few(advised):
         fact = "A few extreme possibilities make up much of this cost; more data would settle them."

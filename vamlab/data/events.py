@@ -65,6 +65,8 @@ class Events:
     pm_rhythm: Floats | None = None
     # The step to which times were rounded, where it is known.
     resolution: float | None = None
+    # Whether models take unrecorded failures to have come evenly, as a review does for speed.
+    imputes_past: bool = False
 
     def __post_init__(self) -> None:
         for column in self.rows:

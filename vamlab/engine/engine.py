@@ -10,6 +10,7 @@ import numpy as np
 from vamlab.compiled import Floats
 from vamlab.data.events import Events
 from vamlab.engine import assembly, climb, pasts, renewals
+from vamlab.engine.imputation import with_even_past
 from vamlab.engine.problem import Scores
 from vamlab.engine.timeline import Timeline, build_timeline
 from vamlab.errors import ModelError
@@ -59,7 +60,10 @@ class Engine:
     @classmethod
     def of(cls, model: Model, events: Events, probes: Floats | None = None) -> Engine:
         layout = layout_of(layout_of(model).model.adapted_to(events))
-        return cls(layout, build_timeline(layout, events, probes))
+        if not (events.imputes_past and events.has_unrecorded_time):
+            return cls(layout, build_timeline(layout, events, probes))
+        line = build_timeline(layout, events, probes, stretch=0.4)
+        return cls(layout, with_even_past(line, events.starts) if layout.effects[0].acts else line)
 
     def _size_with(self, window: int) -> int:
         """The number of BP's segments, if a branch is followed for so many maintenances."""

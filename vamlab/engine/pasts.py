@@ -33,9 +33,8 @@ NO_PAST = _room(0, 0, 0, 0)
 
 def is_late(layout: Layout, line: Timeline) -> bool:
     """Whether unrecorded failures have left the age uncertain."""
-    return (
-        layout.effects[0].acts and not layout.timing and bool(line.duration[~line.observed].any())
-    )
+    depends_on_them = layout.effects[0].acts and not (layout.timing or line.is_imputed)
+    return depends_on_them and bool(line.duration[~line.observed].any())
 
 
 def _mark_rows(line: Timeline, rows: Records, systems: Records) -> None:

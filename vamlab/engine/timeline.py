@@ -28,6 +28,7 @@ class Timeline(NamedTuple):
     system: Ints
     # For each failure known only to lie in an interval: its row, and the rows that end at each end.
     counted: Ints = np.zeros((0, 3), np.int64)
+    is_imputed: bool = False  # whether repairs stand in for the unrecorded failures
     # The rest is for random PM.
     is_pm: Flags = _NONE
     pm_observed: Flags = _NONE
@@ -197,6 +198,7 @@ def _with_random_pm(layout: Layout, events: Events, line: Timeline) -> Timeline:
         line.position,
         np.append(line.system, line.system + len(line.offsets) - 1),
         line.counted,
+        False,
         np.append(never, is_pm),
         np.append(never, ~never),
         np.tile(horizon, 2),

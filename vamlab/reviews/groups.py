@@ -1,0 +1,150 @@
+"""The review of one class of equipment."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vamlab.bayes.answers import chance_of_wear
+from vamlab.bayes.costs import DrawCosts
+from vamlab.bayes.plans import best_plan
+from vamlab.bayes.posteriors import Posterior, sample_models
+from vamlab.compiled import Floats, Ints
+from vamlab.data.events import PM, Events
+from vamlab.engine import streams
+from vamlab.errors import Message, counted
+from vamlab.estimation.resampling import percentiles
+from vamlab.forecast import forecast_over
+from vamlab.model.codes import FRAILTY
+from vamlab.model.model import Model
+from vamlab.progress import task
+from vamlab.reviews import checks, family, ledger
+
+FEWEST_FAILURES = 5
+FUTURES = 4000
+_DRAWS, _COSTED_DRAWS, _FORECAST_DRAWS = 300, 300, 100
+_WORTH_CHANGING = 0.01  # of today's cost
+
+
+class GroupReview(NamedTuple):
+    """A class's row of `Review.groups`, its rows of `Review.systems`, and what lies behind them."""
+
+    row: dict[str, Any]
+    systems: pd.DataFrame
+    totals: Ints  # its failures in each simulated future
+    curve: pd.DataFrame  # the expected cost per system and unit of time, by period
+    weights: pd.Series
+    notes: tuple[Message, ...]
+
+    @property
+    def model(self) -> Model:
+        """The likeliest of the family."""
+        return self.weights.idxmax()
+
+
+def _standing(post: Posterior, random: np.random.Generator) -> dict[str, Floats]:
+    """Each system's multiplier, and the failures of an ordinary system in its place."""
+    multipliers, ordinary = [], []
+    for fit, thetas in post.groups(_FORECAST_DRAWS):
+        if not fit.model.frailty:
+            failures = np.full(1, float(post.events.n_failures))
+            return dict.fromkeys(
+                ("multiplier", "multiplier_lower", "multiplier_upper"), np.ones(1)
+            ) | {"ordinary": failures}
+        engine = fit.engine()
+        for theta in thetas:
+            engine.values(theta[None].copy())
+            systems, variance = engine.problem.systems, max(theta[FRAILTY], 1e-9)
+            shape = 1 / variance + systems["failures"]
+            multipliers.append(random.gamma(shape, systems["multiplier"] / shape, (10, len(shape))))
+            ordinary.append(shape / systems["multiplier"] - 1 / variance)
+    drawn = np.concatenate(multipliers)
+    band = percentiles(drawn, 0.95)
+    return {
+        "ordinary": np.median(ordinary, axis=0),
+        "multiplier": drawn.mean(axis=0),
+        "multiplier_lower": band["lower"],
+        "multiplier_upper": band["upper"],
+    }
+
+
+@dataclass(frozen=True)
+class GroupJob:
+    """Everything that a class's review depends on, so that it can run anywhere."""
+
+    events: Events
+    pm_cost: float
+    cm_cost: float
+    horizon: float
+    life: float
+    year: float  # the span for which savings are given
+    seed: np.random.SeedSequence
+
+    def __call__(self) -> GroupReview:
+        events = replace(self.events, imputes_past=True)
+        current = events.usual_period() or math.inf
+        with task("Reviewing") as report:
+            post = sample_models(
+                family.candidates(events),
+                events,
+                _DRAWS,
+                streams.child(self.seed, 0),
+                seeks_peaks=False,
+            )
+            report(0.6)
+            row, curve, notes = self._advice(post, current)
+            report(0.85)
+            pm = current if current < math.inf else None
+            groups, seed = list(post.groups(_FORECAST_DRAWS)), streams.child(self.seed, 2)
+            future = forecast_over(groups, self.horizon, seed, [], (), pm=pm, replicates=FUTURES)
+        random = np.random.default_rng(streams.child(self.seed, 3))
+        systems = ledger.system_records(events).assign(**_standing(post, random))
+        systems[["expected", "lower", "upper"]] = future.systems[["expected", "lower", "upper"]]
+        row |= {it: future.fleet[it] for it in ("expected", "lower", "upper")}
+        raised = [it for it in (*post.notes, *future.notes) if isinstance(it, Message)]
+        notes += [it for it in raised if it.code in ("poor_sample", "mean_unsteady")]
+        totals = random.permutation(np.resize(future.totals, FUTURES))
+        return GroupReview(row, systems, totals, curve, post.weights, tuple(notes))
+
+    def _advice(
+        self, post: Posterior, current: float
+    ) -> tuple[dict[str, Any], pd.DataFrame, list[Message]]:
+        events = post.events
+        notes: list[Message] = []
+        costs = DrawCosts(
+            post, self.pm_cost, self.cm_cost, _COSTED_DRAWS, streams.child(self.seed, 1)
+        )
+        plan = best_plan(post, costs, self.life, current)
+        is_tried = bool(ledger.recorded(events, PM).any())
+        if enough := events.n_failures >= FEWEST_FAILURES:
+            notes += checks.misfits(post)
+        else:
+            few = counted(events.n_failures, "failure")
+            fact = f"With {few}, there is too little data to advise a change."
+            notes.append(Message(fact, "too_little_data"))
+        changes = enough and np.median(plan.savings) > _WORTH_CHANGING * plan.current_cost_rate
+        if changes and not events.n_pms:
+            fact = "The log has no PM, so a PM is taken to make a system as good as new."
+            notes.append(Message(fact, "pm_untried"))
+        scale = len(events.systems) * self.year
+        low, saving, high = np.quantile(plan.savings, [0.05, 0.5, 0.95]) * scale * changes
+        row = {
+            "systems": len(events.systems),
+            "failures": events.n_failures,
+            "wears": chance_of_wear(post),
+            "pm_helps": family.chance_that_pm_helps(post) if is_tried else math.nan,
+            "current": current,
+            "period": plan.period if changes else current,
+            "saving": saving,
+            "saving_lower": low + 0.0,
+            "saving_upper": high,
+            "chance_better": plan.chance_better if changes else math.nan,
+            "enough_data": enough,
+            "pm_cost": self.pm_cost,
+            "cm_cost": self.cm_cost,
+        }
+        return row, plan.curve, notes

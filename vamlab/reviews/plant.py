@@ -1,0 +1,281 @@
+"""The review of a whole plant."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor, wait
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vamlab.bayes.plans import stated_life
+from vamlab.compiled import Floats, Ints
+from vamlab.data.events import CM, PM, SECONDS_PER_UNIT, Events, require_events
+from vamlab.engine import streams
+from vamlab.errors import (
+    DataError,
+    Message,
+    ModelError,
+    counted,
+    listing,
+    require_positive,
+    require_probability,
+)
+from vamlab.estimation.resampling import percentiles
+from vamlab.progress import task
+from vamlab.results import Display, Result
+from vamlab.reviews import ledger, wording
+from vamlab.reviews.groups import GroupJob, GroupReview
+from vamlab.reviews.growth import Growth, crow_amsaa
+
+ALL = "all"
+Price = float | Mapping[Any, float] | None
+_USUAL_COST_RATIO = 3.0
+_MOST_CLASSES = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Review(Result):
+    """Advice for each class and figures for each system. Get one from `review`.
+
+    docs/review.md lists the columns of `groups` and `systems`. Savings are for a `year`, which is
+    the horizon if the log's unit of time is not known. `assumptions` are the review's own notes.
+    """
+
+    events: Events
+    by: str | None
+    horizon: float
+    life: float
+    year: float
+    groups: pd.DataFrame
+    systems: pd.DataFrame
+    details: Mapping[str, GroupReview]
+    assumptions: tuple[Message, ...]
+
+    @property
+    def notes(self) -> tuple[Message, ...]:
+        """What each class's advice should be read with, then the assumptions."""
+        own = [
+            note.prefixed(f"{name}: " * bool(self.by))
+            for name, it in self.details.items()
+            for note in it.notes
+        ]
+        return (*own, *self.assumptions)
+
+    @property
+    def _totals(self) -> Ints:
+        return np.sum([it.totals for it in self.details.values()], axis=0)
+
+    @property
+    def fleet(self) -> pd.Series:
+        """All failures over the horizon, under today's practice: expected, lower, upper."""
+        figures = {"expected": self.systems.expected.sum(), **percentiles(self._totals, 0.95)}
+        return pd.Series(figures, name="fleet", dtype=float)
+
+    @property
+    def modes(self) -> pd.DataFrame:
+        """A row per failure mode, commonest first, with its failures, cost and share."""
+        return ledger.modes(self.events)
+
+    @property
+    def bad_actors(self) -> pd.DataFrame:
+        """The systems that clearly fail more than their class, worst first."""
+        found = self.systems[self.systems.multiplier_lower > 1]
+        return found.sort_values("multiplier", ascending=False, kind="stable")
+
+    def growth(self, level: float = 0.9) -> Growth:
+        """Return the fleet's Crow-AMSAA curve, with its present MTBF and Crow's bounds."""
+        return crow_amsaa(self.events, level)
+
+    def spares(self, probability: float = 0.95) -> pd.Series:
+        """Return, by class, the spares that cover the horizon's failures with this probability."""
+        require_probability("probability", probability)
+        counts = [
+            np.quantile(it.totals, probability, method="inverted_cdf")
+            for it in self.details.values()
+        ]
+        return pd.Series(counts, self.groups.index, dtype=int, name="spares")
+
+    def _headline(self) -> str:
+        changed, total = self.groups[self.groups.period != self.groups.current], self.fleet
+        where = f"for {listing(changed.index, 5)}" if self.by else "for this equipment"
+        advice = f"Change the PM {where}." if len(changed) else "Keep today's practice."
+        actors = f" Bad actors: {listing(self.bad_actors.index, 5)}." * bool(len(self.bad_actors))
+        return (
+            f"{advice}{actors} As things are, expect about {wording.rough(total.expected)} "
+            f"failures ({total.lower:,.0f} to {total.upper:,.0f}) in the next "
+            f"{wording.rough(self.horizon)} {self.events.unit or 'units of time'}."
+        )
+
+    def table(self) -> pd.DataFrame:
+        """Return `groups`."""
+        return self.groups
+
+    def _display(self) -> Display:
+        advice = [f"{name}: " * bool(self.by) + it for name, it in self.groups.advice.items()]
+        return Display(" ".join([self.headline, *advice]), None, self.notes)
+
+
+def _given(price: Price, name: str, what: str) -> float | None:
+    if isinstance(price, Mapping):
+        price = {str(key): it for key, it in price.items()}.get(name)
+    return None if price is None else require_positive(f"The cost of a {what}", price)
+
+
+def _prices(
+    name: str, own: Events, whole: Events, pm_cost: Price, cm_cost: Price
+) -> tuple[float, float, bool]:
+    """Those given, or the class's own, or the plant's; and whether their ratio is assumed."""
+    pm, cm = (
+        _given(price, name, what) or ledger.mean_cost(own, type_) or ledger.mean_cost(whole, type_)
+        for price, what, type_ in ((pm_cost, "PM", PM), (cm_cost, "failure", CM))
+    )
+    known = pm or (cm / _USUAL_COST_RATIO if cm else 1.0)
+    return known, cm or known * _USUAL_COST_RATIO, not (pm and cm)
+
+
+def _run(jobs: Sequence[GroupJob], executor: Executor | None) -> list[GroupReview]:
+    with task("Reviewing") as report:
+        if executor is None:
+            found: list[GroupReview] = []
+            for job in jobs:
+                report(len(found) / len(jobs))
+                found.append(job())
+            return found
+        if not hasattr(executor, "submit"):
+            raise ModelError("executor= must be a concurrent.futures executor.", "not_an_executor")
+        # A Dask client's own futures are not concurrent.futures ones.
+        pool = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        futures = [pool.submit(job) for job in jobs]
+        try:
+            while waiting := wait(futures, 0.1).not_done:
+                report(1 - len(waiting) / len(jobs))
+        finally:
+            for future in futures:
+                future.cancel()
+        return [it.result() for it in futures]
+
+
+def _next_pms(events: Events, periods: Floats, today: pd.Timestamp) -> dict[str, Any]:
+    """A PM is due a period after the last one, and never before the record's end or today."""
+    last, pms = events.starts.copy(), events.rows.take(events.rows.type == PM)
+    last[pms.system] = pms.time
+    now = events.ends
+    if events.origins is not None:
+        now = np.maximum(now, (today.timestamp() - events.origins) / events.unit_seconds)
+    due, planned = np.maximum(last + periods, now), np.isfinite(periods)
+    columns = {"overdue": last + periods < events.ends, "next_pm": due}
+    if events.origins is not None:
+        dates = pd.Series(events.dates_of(np.arange(len(due)), np.where(planned, due, now)))
+        columns["next_pm"] = dates.dt.ceil("D").where(planned).to_numpy()
+    return columns
+
+
+def _assumptions(
+    events: Events, guessed: list[str], life: float, is_stated: bool, today: pd.Timestamp
+) -> tuple[Message, ...]:
+    unit, notes = events.unit or "units of time", []
+    if guessed:
+        fact = (
+            f"The log does not give both costs, so a failure is taken to cost "
+            f"{_USUAL_COST_RATIO:g} times as much as a PM. The advice depends on that."
+        )
+        remedy = "Give pm_cost= and cm_cost=."
+        notes.append(
+            Message(fact, "costs_assumed", remedy, ["pm_cost", "cm_cost"], classes=guessed)
+        )
+    fact = f"Costs are averaged over a service life of {wording.rough(life)} {unit}."
+    notes.append(
+        Message(
+            fact, "life", "Give life= to change it." * is_stated, ["life"] * is_stated, life=life
+        )
+    )
+    if events.origins is not None:
+        ended = pd.Timestamp(events.dates_of(np.arange(len(events.systems)), events.ends).max())
+        if today - ended > pd.Timedelta(days=31):
+            fact = (
+                f"The log ends on {ended:%Y-%m-%d}. Forecasts run from then, and PMs done since "
+                "are not known, so a PM that would have fallen due is shown as due today."
+            )
+            notes.append(Message(fact, "log_is_old"))
+    return tuple(notes)
+
+
+def review(
+    events: Events,
+    *,
+    by: str | None = None,
+    pm_cost: Price = None,
+    cm_cost: Price = None,
+    horizon: float | None = None,
+    life: float | None = None,
+    today: Any = None,
+    seed: streams.Seed = 0,
+    executor: Executor | None = None,
+) -> Review:
+    """Review a plant: for each class, whether to change the PM; for each system, how it stands.
+
+    `by` names the column of classes; without it all systems are one class. A cost is a number or a
+    mapping by class, and defaults to the log's own mean. `horizon` defaults to a year, and `life`,
+    over which costs are averaged, to twice the longest record. No PM is dated before `today`.
+    Classes can run on any concurrent.futures `executor`, with the same results.
+    """
+    if not require_events(events).n_failures:
+        raise DataError(
+            "There is no failure to review. Check that failures have the type CM.", "no_failures"
+        )
+    labels = np.full(len(events.systems), ALL, object) if by is None else events.classes(by)
+    if len(names := sorted(set(labels))) > _MOST_CLASSES:
+        raise DataError(
+            f"{by!r} makes {counted(len(names), 'group')}. Choose a column with fewer values.",
+            "too_many_classes",
+        )
+    for price in (pm_cost, cm_cost):
+        if isinstance(price, Mapping) and (strangers := {*map(str, price)} - {*names}):
+            raise ModelError(
+                f"No class is called {listing(sorted(strangers))}. They are: {listing(names, 20)}.",
+                "unknown_class",
+            )
+    year = (
+        SECONDS_PER_UNIT["years"] / events.unit_seconds if events.unit in SECONDS_PER_UNIT else None
+    )
+    if horizon is None:
+        horizon = year or float(f"{(events.ends - events.starts).mean() / 5:.1g}")
+    horizon, is_stated = require_positive("horizon", horizon), life is None
+    life = require_positive("life", stated_life(events) if life is None else life)
+    today = pd.Timestamp.now().normalize() if today is None else pd.Timestamp(today)
+
+    root, jobs, guessed = streams.sequence(seed), [], []
+    for index, name in enumerate(names):
+        own = events if by is None else events.select(where={by: name})
+        *prices, is_guess = _prices(name, own, events, pm_cost, cm_cost)
+        guessed += [name] * is_guess
+        jobs.append(
+            GroupJob(
+                own,
+                prices[0],
+                prices[1],
+                horizon,
+                life,
+                year or horizon,
+                streams.child(root, index),
+            )
+        )
+    details = dict(zip(names, _run(jobs, executor)))
+
+    groups = pd.DataFrame([it.row for it in details.values()], pd.Index(names, name=by or "class"))
+    unit = events.unit or "units of time"
+    per = "a year" if year else f"every {wording.rough(horizon)} {unit}"
+    groups["advice"] = [
+        wording.advice(
+            it, unit, per, " times the cost of a PM" * (it.Index in guessed and it.pm_cost == 1)
+        )
+        for it in groups.itertuples()
+    ]
+    systems = pd.concat([it.systems for it in details.values()]).loc[list(events.systems)]
+    systems.insert(0, "class", labels)
+    systems = systems.assign(**_next_pms(events, groups.period[labels].to_numpy(), today))
+    notes = _assumptions(events, guessed, life, is_stated, today)
+    return Review(events, by, horizon, life, year or horizon, groups, systems, details, notes)
