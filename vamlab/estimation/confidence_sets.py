@@ -16,6 +16,7 @@ from vamlab.estimation.fitting import Fit
 from vamlab.estimation.search import Peak
 
 _TOLERANCE = 1e-5
+_AT_THE_END = 2e-5  # a margin that counts as 0
 _NOISE = 1e-3
 _QUICK_ROUNDS = 3  # after these, every point that seems to be outside is checked
 _MOST_ROUNDS = 12
@@ -72,9 +73,12 @@ class ConfidenceSet:
     def _crossing(self, inside: float, outside: float) -> float:
         from scipy.optimize import brentq  # slow to import
 
-        if self._margin(inside) <= 0:
+        def margin(z: float) -> float:
+            return it if abs(it := self._margin(z)) > _AT_THE_END else 0.0
+
+        if margin(inside) <= 0:
             return inside
-        return float(brentq(self._margin, inside, outside, xtol=_TOLERANCE))
+        return float(brentq(margin, inside, outside, xtol=_TOLERANCE))
 
     def _outer_end(self, z: float, limit: float) -> float:
         step = math.copysign(min(1.5 / math.sqrt(self._fit.events.n_failures), 0.3), limit - z)
@@ -82,7 +86,9 @@ class ConfidenceSet:
             further = float(np.clip(z + step, self._axis.low, self._axis.high))
             if self._margin(further) < 0:
                 return self._crossing(z, further)
-            z, step = further, 2 * step
+            # Aim a little past where the margin is heading for 0: far outside, climbs are long.
+            left, lost = self._margin(further), self._margin(z) - self._margin(further)
+            z, step = further, step * (min(1.1 * left / lost + 0.02, 2) if lost > 0 else 2)
         return limit
 
     def _gap(self, left: float, right: float) -> list[float]:
@@ -112,7 +118,9 @@ class ConfidenceSet:
             for left, right in itertools.pairwise(places):
                 ends += self._gap(left, right)
             ends.append(self._outer_end(places[-1], axis.high))
-            beyond = np.array(ends) + 3 * _TOLERANCE * np.resize([-1, 1], len(ends))
+            # Where the margin jumps, the point to check is the one just beyond the jump.
+            jumps = [self._margins.get(z, 1) > _AT_THE_END for z in ends]
+            beyond = np.array(ends) + 3 * _TOLERANCE * np.resize([-1, 1], len(ends)) * jumps
             doubtful = [z for z in beyond.tolist() if axis.low < z < axis.high]
             if not (missed := [z for z in doubtful if self._is_inside_after_all(z)]):
                 break
