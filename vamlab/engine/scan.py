@@ -13,9 +13,11 @@ from vamlab.compiled import Flags, Floats, Ints, Records, allocating_kernel, inl
 from vamlab.engine.climb import AFRESH, climb, cross_plateau, height
 from vamlab.engine.numerics import copy
 from vamlab.engine.problem import Problem
+from vamlab.model.codes import Curve
 
 _NOISE = 1e-4
 _OUT_OF_CONTENTION = 30.0
+_FAR = 1.5  # the logarithm of a life, in lengths of the longest history
 
 
 class Climbs(NamedTuple):
@@ -44,6 +46,15 @@ def _peak_bound(heights: Floats, counts: Ints, node: int) -> float:
         bound += 2 * (value - (after if after < lowest else lowest))
         stride *= count
     return bound
+
+
+@inlined_kernel
+def _ran_away(axes: Records, z: Floats, inner: int) -> bool:
+    """Whether a life has gone so far that no slope would lead the next node's climb back."""
+    for axis in range(inner):
+        if axes[axis].curve == Curve.EXPONENTIAL and not axes[axis].low < z[axis] < _FAR:
+            return True
+    return False
 
 
 @allocating_kernel
@@ -76,6 +87,8 @@ def scan(
             if neighbour < 0 and place > 0 and heights[node - stride] > -math.inf:
                 neighbour = node - stride
             stride *= counts[axis]
+        if neighbour >= 0 and not problem.baseline.clock:
+            neighbour = -1 if _ran_away(axes, points[neighbour], inner) else neighbour
         for axis in range(first_outer):
             points[node, axis] = start[axis] if neighbour < 0 else points[neighbour, axis]
         heights[node] = (

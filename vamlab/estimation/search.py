@@ -99,7 +99,7 @@ class Search:
             + 0.5
         )
         # Maxima crowd in small logs. Where a grid is dear, many failures let it be coarse.
-        is_dear = layout.on_intensity or engine.is_late
+        is_dear = layout.on_intensity or engine.is_late or len(layout.baseline.parameters) > 3
         is_coarse = is_dear and engine.problem.scales["count"][0] > _MANY_FAILURES
         is_small = rows < _SMALL_TIMELINE and not engine.is_late
         self.grid = _grid(

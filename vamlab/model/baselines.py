@@ -117,7 +117,11 @@ BASELINES = {
             "eta": replace(
                 LIFE, label="Median life η", hint="Half of new systems fail by this age"
             ),
-            "sigma": Kind("Spread of lives σ", "Small: lives are alike, and wear is sharp"),
+            "sigma": Kind(
+                "Spread of lives σ",
+                "Small: lives are alike, and wear is sharp",
+                grid=(0.1, 0.25, 0.6, 1.5, 4),
+            ),
         },
         trend=lambda params: Trend.HUMP,
         shape="sigma",
@@ -133,7 +137,7 @@ BASELINES = {
                 SHAPE,
                 searched=(1, 100),
                 closed=(True, False),
-                grid=(1.4, 2, 3, 4.5, 7, 12, 25),
+                grid=(1.7, 3, 5.5, 12, 30),
                 prior=("above_one", 1.5, 0.8),
                 at_ends={1: "the data show no wear-out"},
             ),
