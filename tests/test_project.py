@@ -29,10 +29,10 @@ LAYERS = [
     "diagnostics forecast",
     "saving planning",
     "bayes",
-    "reviews",
     "degradation",
     "studies",
     "plots",
+    "reviews",
     "panels",
     "addresses server serving reader_flags cli __init__ __main__",
 ]

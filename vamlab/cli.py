@@ -20,7 +20,7 @@ from vamlab.data.reading.reader import with_pm_file
 from vamlab.data.reading.sources import read_content
 from vamlab.errors import Message
 
-# The options of `vamlab fit` that messages may name.
+# The options of commands that messages may name.
 _FLAGGED = (
     *reader_flags.OPTIONS,
     "new_at_start",
@@ -30,6 +30,10 @@ _FLAGGED = (
     "cm",
     "baseline",
     "method",
+    "by",
+    "pm_cost",
+    "cm_cost",
+    "life",
 )
 
 
@@ -71,6 +75,15 @@ def _open(path: str, options: dict[str, Any]) -> vl.Fit | vl.Events:
         return vl.load(content)
     source, given = with_pm_file(content, options)
     return vl.read_events(source, **given)
+
+
+def _events(arguments: argparse.Namespace) -> vl.Events:
+    """The log that the arguments name, after saying how it was read."""
+    opened = _open(arguments.file, reader_flags.options_of(arguments))
+    events = opened.events if isinstance(opened, vl.Fit) else opened
+    for line in events.report.lines()[1:] if events.report else []:
+        print(_with_flags(line), file=sys.stderr)
+    return events
 
 
 def _pm_effects(given: list[str] | None) -> str | dict[str, str] | None:
@@ -142,10 +155,7 @@ def _fit(argv: Sequence[str]) -> None:
     )
     if arguments.save:
         saving.require_replaceable(arguments.save)
-    opened = _open(arguments.file, reader_flags.options_of(arguments))
-    events = opened.events if isinstance(opened, vl.Fit) else opened
-    for line in events.report.lines()[1:] if events.report else []:
-        print(_with_flags(line), file=sys.stderr)
+    events = _events(arguments)
     events = events.new_at_start() if arguments.new_at_start else events
     fit = vl.fit(
         model,
@@ -169,6 +179,70 @@ def _fit(argv: Sequence[str]) -> None:
     return print(json.dumps({**result, "aic": finite(fit.aic), "notes": fit.notes}, indent=2))
 
 
+def _price(text: str) -> tuple[str | None, float]:
+    name, equals, value = text.rpartition("=")
+    return name if equals else None, float(value)
+
+
+_price.__name__ = "[CLASS=]COST"
+
+
+def _prices(given: list[tuple[str | None, float]]) -> Any:
+    prices = dict(given)
+    if None in prices and len(given) > 1:
+        raise vl.ModelError("Give one cost for all, or CLASS=COST for each class.", "mixed_costs")
+    return prices.get(None, prices or None)
+
+
+def _review(argv: Sequence[str]) -> None:
+    parser = _parser("vamlab review", "Review a plant's log, and print the advice.", reads=True)
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a log, or a saved analysis whose data are used")
+    add("--by", metavar="COLUMN", help="the column of classes (default: all are one class)")
+    for name, what in (("--pm-cost", "a PM"), ("--cm-cost", "a failure")):
+        about = f"the cost of {what} (default: the log's own)"
+        add(
+            name,
+            type=_price,
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="[CLASS=]COST",
+            help=about,
+        )
+    add("--horizon", type=float, help="of the forecast (default: a year)")
+    add("--life", type=float, help="over which costs are averaged (default: twice the record)")
+    add("--seed", type=int, default=0)
+    add(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a report (.html) or a workbook (.xlsx); can be repeated",
+    )
+    arguments = parser.parse_args(argv)
+    for path in map(Path, arguments.output):
+        if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
+            raise vl.DataError(f"{path} must end in .html or .xlsx.", "unknown_format")
+        read = (arguments.file, arguments.register, arguments.pm_file, arguments.covariates)
+        if path.resolve() in {Path(it).resolve() for it in read if it}:
+            raise vl.DataError(f"{path} holds your data. Choose another name.", "would_overwrite")
+    found = vl.review(
+        _events(arguments),
+        by=arguments.by,
+        pm_cost=_prices(arguments.pm_cost),
+        cm_cost=_prices(arguments.cm_cost),
+        horizon=arguments.horizon,
+        life=arguments.life,
+        seed=arguments.seed,
+    )
+    notes = [f"Note: {_with_flags(it)}" for it in found.notes]
+    print(found.headline, *found.advice, *notes, sep="\n")
+    for path in arguments.output:
+        (found.to_excel if path.lower().endswith(".xlsx") else found.to_html)(path)
+
+
 def _notebooks(argv: Sequence[str]) -> None:
     parser = _parser(
         "vamlab notebooks", "Copy the lessons to a folder, overwriting nothing.", reads=False
@@ -185,7 +259,7 @@ def _notebooks(argv: Sequence[str]) -> None:
 
 
 def _serve(argv: Sequence[str]) -> None:
-    about = "Open the app. Other commands: 'vamlab fit FILE' and 'vamlab notebooks DIR'."
+    about = "Open the app. Other commands: vamlab review FILE, fit FILE and notebooks DIR."
     parser = _parser("vamlab", about, reads=True)
     add = parser.add_argument
     add("file", metavar="FILE", nargs="?", help="a log or a saved analysis to open")
@@ -217,7 +291,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A pipe may have a code page with no Greek letters, or none for the user's own names.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    commands = {"fit": _fit, "notebooks": _notebooks}
+    commands = {"fit": _fit, "review": _review, "notebooks": _notebooks}
     try:
         if argv and argv[0] in commands:
             commands[argv[0]](argv[1:])

@@ -1,8 +1,9 @@
 """The bundled data sets."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib.resources import files
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vamlab.data.events import Events
 from vamlab.data.reading.reader import read_events
@@ -26,6 +27,7 @@ class Bundled(NamedTuple):
     title: str
     files: tuple[str, ...]
     description: str
+    options: Mapping[str, Any] = {}  # for `read_events`
 
 
 BUNDLED = {
@@ -42,6 +44,14 @@ BUNDLED = {
         ("simulated_fleet",),
         "Simulated: 12 pumps over 20,000 hours with a PM every 4,000; eta 2,500 hours, beta 2.5, "
         "ARAinf repairs with rho 0.3, BP maintenance with p 0.7, and gamma 1 for the load.",
+    ),
+    "simulated_plant": Bundled(
+        "Plant's work orders (simulated)",
+        ("simulated_plant",),
+        "Simulated: six years of work orders for 24 machines that were already in service. The "
+        "pumps wear, and 8 in 10 PMs renew them; the fans wear, and every PM renews them; "
+        "the drives fail at random. Pump P-04 fails 3.5 times as often as the others.",
+        {"start": "2019-01-01", "end": "2024-12-31", "origin": "unknown"},
     ),
 }
 
@@ -62,4 +72,5 @@ def load(name: str) -> Events:
         raise DataError(f"There is no data set {name!r}. Choose from: {listing(BUNDLED)}.")
     first, *others = map(bundled_file, BUNDLED[name].files)
     content = first + b"".join(other.partition(b"\n")[2] for other in others)
-    return replace(read_events(content), description=BUNDLED[name].description)
+    events = read_events(content, **BUNDLED[name].options)
+    return replace(events, description=BUNDLED[name].description)

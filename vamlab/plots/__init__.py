@@ -4,7 +4,7 @@ At the end of a cell a figure shows as a picture. `vamlab.panels.show` and `boke
 one to zoom and hover on, and `save` writes it to a file.
 """
 
-from vamlab.plots import advice, checks, history, laws, surface
+from vamlab.plots import advice, checks, history, laws, review, surface
 from vamlab.plots.figures import drawn, save
 
 __all__ = [
@@ -14,13 +14,16 @@ __all__ = [
     "failures",
     "forecast",
     "gap_hazard",
+    "growth",
     "heat_map",
     "inspection_costs",
     "intensity",
     "likelihood",
     "mcf",
     "next_failure",
+    "pareto",
     "pm_intensity",
+    "ranking",
     "residuals",
     "residuals_by_age",
     "save",
@@ -47,3 +50,6 @@ heat_map = drawn(advice.heat_map)
 state_probabilities = drawn(laws.state_probabilities)
 survival = drawn(laws.survival)
 gap_hazard = drawn(laws.gap_hazard)
+ranking = drawn(review.ranking)
+pareto = drawn(review.pareto)
+growth = drawn(review.growth)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import pandas as pd
 from vamlab.bayes.plans import stated_life
 from vamlab.compiled import Floats, Ints
 from vamlab.data.events import CM, PM, SECONDS_PER_UNIT, Events, require_events
+from vamlab.diagnostics.growth import Growth, crow_amsaa
 from vamlab.engine import streams
 from vamlab.errors import (
     DataError,
@@ -24,11 +26,11 @@ from vamlab.errors import (
     require_probability,
 )
 from vamlab.estimation.resampling import percentiles
+from vamlab.files import write_atomically
 from vamlab.progress import task
 from vamlab.results import Display, Result
 from vamlab.reviews import ledger, wording
 from vamlab.reviews.groups import GroupJob, GroupReview
-from vamlab.reviews.growth import Growth, crow_amsaa
 
 ALL = "all"
 Price = float | Mapping[Any, float] | None
@@ -65,6 +67,27 @@ class Review(Result):
         return (*own, *self.assumptions)
 
     @property
+    def advice(self) -> list[str]:
+        """What to do, for each class."""
+        return [f"{name}: " * bool(self.by) + it for name, it in self.groups.advice.items()]
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes without their remedies in Python, then how the log was read."""
+        read = self.events.report.lines()[1:] if self.events.report else []
+        return [getattr(it, "fact", it) for it in (*self.notes, *read)]
+
+    @property
+    def unit(self) -> str:
+        """The log's unit of time, in words."""
+        return _unit(self.events)
+
+    @property
+    def per(self) -> str:
+        """The span that savings are for, in words."""
+        return _per(self.events, self.horizon)
+
+    @property
     def _totals(self) -> Ints:
         return np.sum([it.totals for it in self.details.values()], axis=0)
 
@@ -98,6 +121,26 @@ class Review(Result):
         ]
         return pd.Series(counts, self.groups.index, dtype=int, name="spares")
 
+    def to_html(
+        self, path: str | os.PathLike[str] | None = None, *, title: str = "Maintenance review"
+    ) -> str:
+        """Return a self-contained report that prints well, and write it to any `path`."""
+        from vamlab.reviews.report import report  # plots take a second to import
+
+        page = report(self, title)
+        if path is not None:
+            write_atomically(path, page.encode(errors="replace"))
+        return page
+
+    def to_excel(self, file: str | os.PathLike[str] | BinaryIO) -> None:
+        """Write the tables as an .xlsx workbook."""
+        from vamlab.reviews.workbook import workbook
+
+        if isinstance(file, str | os.PathLike):
+            write_atomically(file, workbook(self))
+        else:
+            file.write(workbook(self))
+
     def _headline(self) -> str:
         changed, total = self.groups[self.groups.period != self.groups.current], self.fleet
         where = f"for {listing(changed.index, 5)}" if self.by else "for this equipment"
@@ -106,7 +149,7 @@ class Review(Result):
         return (
             f"{advice}{actors} As things are, expect about {wording.rough(total.expected)} "
             f"failures ({total.lower:,.0f} to {total.upper:,.0f}) in the next "
-            f"{wording.rough(self.horizon)} {self.events.unit or 'units of time'}."
+            f"{wording.rough(self.horizon)} {self.unit}."
         )
 
     def table(self) -> pd.DataFrame:
@@ -114,8 +157,16 @@ class Review(Result):
         return self.groups
 
     def _display(self) -> Display:
-        advice = [f"{name}: " * bool(self.by) + it for name, it in self.groups.advice.items()]
-        return Display(" ".join([self.headline, *advice]), None, self.notes)
+        return Display(" ".join([self.headline, *self.advice]), None, self.notes)
+
+
+def _unit(events: Events) -> str:
+    return events.unit or "units of time"
+
+
+def _per(events: Events, horizon: float) -> str:
+    has_years = events.unit in SECONDS_PER_UNIT
+    return "a year" if has_years else f"every {wording.rough(horizon)} {_unit(events)}"
 
 
 def _given(price: Price, name: str, what: str) -> float | None:
@@ -176,7 +227,7 @@ def _next_pms(events: Events, periods: Floats, today: pd.Timestamp) -> dict[str,
 def _assumptions(
     events: Events, guessed: list[str], life: float, is_stated: bool, today: pd.Timestamp
 ) -> tuple[Message, ...]:
-    unit, notes = events.unit or "units of time", []
+    unit, notes = _unit(events), []
     if guessed:
         fact = (
             f"The log does not give both costs, so a failure is taken to cost "
@@ -266,8 +317,7 @@ def review(
     details = dict(zip(names, _run(jobs, executor)))
 
     groups = pd.DataFrame([it.row for it in details.values()], pd.Index(names, name=by or "class"))
-    unit = events.unit or "units of time"
-    per = "a year" if year else f"every {wording.rough(horizon)} {unit}"
+    unit, per = _unit(events), _per(events, horizon)
     groups["advice"] = [
         wording.advice(
             it, unit, per, " times the cost of a PM" * (it.Index in guessed and it.pm_cost == 1)

@@ -12,7 +12,6 @@ from vamlab.compiled import Floats
 from vamlab.data.events import CM, Events
 from vamlab.errors import DataError, require_probability
 from vamlab.results import Result
-from vamlab.reviews.wording import rough
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +34,7 @@ class Growth(Result):
         (least, most), (low, high) = self.beta_bounds, self.mtbf_bounds
         return (
             f"Crow-AMSAA: β = {self.beta:.2f} ({least:.2f} to {most:.2f}); present MTBF "
-            f"{rough(self.mtbf)} ({rough(low)} to {rough(high)}), with {self.level:.0%} bounds."
+            f"{self.mtbf:,.4g} ({low:,.4g} to {high:,.4g}), with {self.level:.0%} bounds."
         )
 
     def table(self) -> pd.DataFrame:
