@@ -10,6 +10,8 @@ PROMISED = reference("released")
 def test_every_call_that_worked_still_binds_the_same_way():
     now = released.signatures()
     for name, before in PROMISED["signatures"].items():
+        required = {it[0] for it in before if it[2] == "required"}  # these may gain a default
+        now[name] = [[*it[:2], "required"] if it[0] in required else it for it in now[name]]
         positional = [it for it in before if it[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[name][: len(positional)] == positional, name
         assert all(it in now[name] for it in before), name

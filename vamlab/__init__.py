@@ -15,6 +15,7 @@ from vamlab.diagnostics.goodness import goodness_of_fit
 from vamlab.diagnostics.trends import mcf, trend_tests
 from vamlab.engine.engine import loglik
 from vamlab.errors import DataError, ModelError
+from vamlab.estimation import summary as _summary  # noqa: F401 - gives a Fit its intervals
 from vamlab.estimation.curves import (
     efficiencies,
     expected_failures,

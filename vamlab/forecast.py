@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.resampling import Bootstrap, percentiles, plausible_thetas
 from vamlab.estimation.subjects import or_posterior
 from vamlab.model.codes import REPAIR, Trigger
-from vamlab.policies import Policy
+from vamlab.policies import AtDates, Policy, as_policy
 from vamlab.progress import task
 from vamlab.results import Display, Result, advice_display
 
@@ -90,11 +91,31 @@ def last_maintenance(engine: Engine, action: int) -> Floats:
     return np.maximum.reduceat(np.where(done, line.time, 0), line.offsets[:-1])
 
 
-def _future_fleet(engine: Engine, events: Events, horizon: float, pm: Policy) -> Fleet:
+def _from_calendar(pm: Any, events: Events) -> tuple[Policy, Floats]:
+    """Dates of the calendar as times after the last record ends, and how long before that each
+    system's does."""
+    pm = as_policy(pm)
+    if not (isinstance(pm, list) and all(isinstance(it, str | date | np.datetime64) for it in pm)):
+        return pm, np.zeros(len(events.systems))
+    if events.origins is None:
+        fact = "The log has no dates, so PM cannot be put on the calendar."
+        raise ModelError(fact, "log_undated", "Give pm= times from the end of the record.", ["pm"])
+    ends = pd.DatetimeIndex(events.dates_of(np.arange(len(events.systems)), events.ends))
+    dates = pd.to_datetime(pm, format="ISO8601", errors="coerce", utc=True).tz_localize(None)
+    if not (dates >= ends.max()).all():
+        fact = f"Each date of PM must be written like {ends.max():%Y-%m-%d}, and not be before it."
+        raise ModelError(fact, "bad_pm_date", "That is when the record ends.")
+    unit = pd.Timedelta(seconds=events.unit_seconds)
+    return AtDates(list((dates - ends.max()) / unit)), np.array((ends.max() - ends) / unit)
+
+
+def _future_fleet(
+    engine: Engine, events: Events, horizon: float, pm: Policy, lags: Floats
+) -> Fleet:
     """Times count from each system's present. Periodic PM carries on from its last one."""
     triggers, dates, actions = compile_policy(engine.layout, pm, first_by_default=np.nan)
     size, periodic = len(events.systems), triggers["trigger"] == Trigger.PERIOD
-    times, kinds = [np.tile(dates, (size, 1))], [actions]
+    times, kinds = [dates + lags[:, None]], [actions]
     for period, first, _, action in triggers[periodic].tolist():
         if (count := int(horizon / period) + 2) * size > _MOST_PLANNED:
             raise ModelError(
@@ -181,10 +202,11 @@ def forecast(
 ) -> Forecast:
     """Simulate each system's future from the end of its record, hidden BP state included.
 
-    `pm` is the schedule to come: a period or policies, with no PM by default. A period carries on
-    from each system's last PM; `first` and dates count from the present. Covariates keep their
-    latest values. `uncertainty=True`, or a `Bootstrap`, also varies the parameters. By default
-    there are 20,000 `replicates`, fewer for fleets of over a hundred.
+    `pm` is the schedule to come: a period, a plan, policies, or a list of times or of dates, with
+    no PM by default. A period carries on from each system's last PM; `first` and times count from
+    the present. `system` is a name or a list. Covariates keep their latest values.
+    `uncertainty=True`, or a `Bootstrap`, also varies the parameters. By default there are 20,000
+    `replicates`, fewer for fleets of over a hundred.
     """
     root = streams.sequence(seed)
     require_positive("horizon", horizon)
@@ -212,9 +234,10 @@ def forecast_over(
     horizon, fit = require_positive("horizon", horizon), groups[0][0]
     require_probability("level", level)
     events, draws = fit.events if system is None else fit.events.select(system), []
+    pm, lags = _from_calendar(pm, events)
     for own, thetas in groups:
         engine = replace(own, events=events).engine()
-        fleet = _future_fleet(engine, events, horizon, pm)
+        fleet = _future_fleet(engine, events, horizon, pm, lags)
         draws += [(engine, fleet, theta.copy()) for theta in thetas]
     if replicates is None:
         replicates = int(np.clip(2e6 / len(events.systems), 200, 20_000))

@@ -1,6 +1,7 @@
 """When preventive maintenance is done in a simulation or a forecast.
 
 Give one policy as `pm=`, or a list: each acts whenever it falls due. `kind` names the kind of PM.
+A period, a list of times, or a result of `planning` can stand for a policy.
 """
 
 from __future__ import annotations
@@ -8,6 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from pandas.api.types import is_list_like
 
 from vamlab.errors import require_ages, require_number, require_positive, require_probability
 from vamlab.model.codes import Trigger
@@ -83,4 +88,17 @@ class AtProbability(Rule):
         return Trigger.EXPOSURE, level, 0.0
 
 
-Policy = float | Rule | Sequence[Rule] | None
+Policy = float | Rule | Sequence[Rule] | Sequence[float] | None
+
+
+def as_policy(pm: Any) -> Any:
+    """Understand a plan, a list of times and an infinite period. None is no PM."""
+    pm = getattr(pm, "policy", pm)
+    if isinstance(pm, Real) and pm == math.inf:
+        return None
+    if not is_list_like(pm):
+        return pm
+    given = list(pm)
+    if given and all(isinstance(it, Real) for it in given):
+        return AtDates(given)
+    return [it for it in (getattr(it, "policy", it) for it in given) if it is not None] or None

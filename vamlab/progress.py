@@ -1,10 +1,11 @@
 """Progress and cancellation of long work, shown by tqdm unless a listener takes over."""
 
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -24,6 +25,35 @@ class Cancelled(Exception):
     """Raised by a progress listener to stop the work it watches."""
 
 
+class _NotebookLine:
+    """Where tqdm writes in a notebook. On stderr, a finished bar would leave an empty red band."""
+
+    encoding = "utf-8"
+    _output: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display, publish_display_data
+
+        shown = {"text/plain": line} if (line := text.strip()) else {}
+        if self._output:  # `display` would skip an empty update
+            publish_display_data(
+                shown, transient={"display_id": self._output.display_id}, update=True
+            )
+        elif shown:
+            self._output = display(shown, raw=True, display_id=True)
+
+    def flush(self) -> None:
+        pass
+
+
+def _bar(label: str) -> Any:
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    style: dict[str, Any] = {"delay": 2, "mininterval": 0.5, "leave": False, "bar_format": layout}
+    if (ipython := sys.modules.get("IPython")) and hasattr(ipython.get_ipython(), "kernel"):
+        style |= {"file": _NotebookLine(), "ncols": 70}
+    return tqdm(desc=label, total=1.0, **style)
+
+
 @contextmanager
 def watch(listener: Listener) -> Iterator[None]:
     """Send progress to `listener(label, fraction)` in place of the terminal's bar.
@@ -41,9 +71,7 @@ def watch(listener: Listener) -> Iterator[None]:
 def task(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with the fraction done. Inner tasks only check for cancellation."""
     listener = _listener.get()
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-    style = {"delay": 2, "mininterval": 0.5, "leave": False, "bar_format": layout}
-    bar = None if listener else tqdm(desc=label, total=1.0, **style)
+    bar = None if listener else _bar(label)
     done = 0.0
 
     def report(fraction: float) -> None:

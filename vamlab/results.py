@@ -21,15 +21,19 @@ class Display(NamedTuple):
     table: pd.DataFrame | pd.Series | None
     notes: Sequence[str]
     label: str = "Note"
+    caption: str = ""
 
     def text(self) -> str:
         rows = [] if self.table is None else self.table.to_string(max_rows=60).splitlines()
         notes = [f"{self.label}: {note}" for note in self.notes]
-        return "\n".join([self.paragraph, *(row.rstrip() for row in rows), *notes])
+        return "\n".join(
+            [self.paragraph, *map(str.rstrip, rows + self.caption.splitlines()), *notes]
+        )
 
     def html(self) -> str:
         table = "" if self.table is None else pd.DataFrame(self.table).to_html(max_rows=60)
         notes = "".join(f"<li>{self.label}: {escape(note)}</li>" for note in self.notes)
+        table += f"<p><small>{escape(self.caption)}</small></p>" * bool(self.caption)
         # Without these classes, Jupyter typesets what lies between two $ signs as mathematics.
         return (
             f'<div class="mathjax_ignore tex2jax_ignore"><p><b>{escape(self.paragraph)}</b></p>'

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, reduce
-from typing import Any, Literal, overload
+from typing import Any, Literal, Protocol, overload, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -173,17 +173,33 @@ def _checked_laws(model: Model, given: Mapping[str, Any]) -> dict[str, Law]:
     return {name: given.get(name, Constant()) for name in model.covariates}
 
 
+@runtime_checkable
+class Fitted(Protocol):
+    """What is needed of a `Fit`, which belongs to a later layer."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def params(self) -> pd.Series: ...
+    def at(self, params: Params) -> Fitted: ...
+    def replica(self, seed: np.random.SeedSequence) -> Events: ...
+
+
 @overload
 def simulate(
-    model: Model, params: Params, *, outcomes: Literal[False] = ..., **options: Any
+    model: Model | Fitted,
+    params: Params | None = ...,
+    *,
+    outcomes: Literal[False] = ...,
+    **options: Any,
 ) -> Events: ...
 @overload
 def simulate(
-    model: Model, params: Params, *, outcomes: Literal[True], **options: Any
+    model: Model | Fitted, params: Params | None = ..., *, outcomes: Literal[True], **options: Any
 ) -> tuple[Events, pd.DataFrame]: ...
 def simulate(  # type: ignore[misc]
-    model: Model,
-    params: Params,
+    model: Model | Fitted,
+    params: Params | None = None,
     *,
     systems: int = 1,
     failures: int | None = None,
@@ -202,10 +218,19 @@ def simulate(  # type: ignore[misc]
     (by default one uniform value in [0, 1] per system), or is a covariate table. Failure times are
     exact, unless `time_step` asks for a draw at each multiple of it. With `outcomes=True`, also
     return the table of BP maintenances with a column `renewed`.
+
+    A fit can stand for the model and its parameters, of which `params` then changes some. With no
+    other option than `seed`, the log has the fit's own systems, PM dates, covariates and record.
     """
+    if isinstance(model, Fitted):
+        fit = model if params is None else model.at(params)
+        asked = any(it is not None for it in (failures, until, pm, covariates, time_step))
+        if not (asked or start or outcomes or systems != 1):
+            return fit.replica(streams.sequence(seed))
+        model, params = fit.model, dict(fit.params)
     scenario = Scenario(
         model,
-        params,
+        {} if params is None else params,
         systems=systems,
         failures=failures,
         until=until,

@@ -31,7 +31,7 @@ def scores(found: Fit) -> dict[str, Any]:
         "loglik": found.loglik,
         "aic": found.aic,
         "aicc": found.aic + 2 * size * (size + 1) / spare if spare > 0 else math.inf,
-        "bic": size * math.log(failures) - 2 * found.loglik,
+        "bic": found.bic,
         "note": "",
     }
 
@@ -80,9 +80,10 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
 
     By default these are the usual effects, with and without covariates, and then variations on the
     best: other covariates, other baselines, an effect per kind of PM. The columns are model,
-    parameters, loglik, aic, delta, weight, aicc, bic and note. The note marks leaders that the data
-    cannot separate, and a winner that may be no better than a constant rate, which is also in
-    `attrs["notes"]`. Models that cannot be fitted come last, with the reason.
+    parameters, loglik, aic, delta, weight, aicc, bic, note, and name: the model as text, to filter
+    by. The note marks leaders that the data cannot separate, and a winner that may be no better
+    than a constant rate, which is also in `attrs["notes"]`. Models that cannot be fitted come last,
+    with the reason.
     """
     Model(pm="ABAO").adapted_to(events)
     with task("Comparing models") as report:
@@ -106,5 +107,6 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
     table.loc[0, "note"] = " ".join([table.note[0], *notes]).strip()
     columns = ["model", "parameters", "loglik", "aic", "delta", "weight", "aicc", "bic", "note"]
     table = table[columns].astype({"parameters": "Int64"})
+    table["name"] = table.model.map(str)
     table.attrs["notes"] = notes
     return table

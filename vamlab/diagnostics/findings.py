@@ -173,6 +173,8 @@ def _covariate(fit: Fit, name: str, span: _Span) -> str:
 
 def _failed_pms(fit: Fit) -> list[str]:
     """Single out the PMs whose efficiency stands far below the rest."""
+    if not fit.layout.hidden:
+        return []
     table = efficiencies(fit).query("type == 'PM'")
     failed = table[table.probability < 0.05]
     if not 0 < len(failed) <= len(table) / 2:

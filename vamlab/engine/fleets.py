@@ -74,13 +74,14 @@ def compile_policy(
     layout: Layout, pm: Any, first_by_default: float | None = None
 ) -> tuple[Records, Floats, Ints]:
     """The kernel's table of triggers, and the fixed dates with their actions."""
+    pm = policies.as_policy(pm)
     rules = [] if pm is None else [Periodic(float(pm))] if isinstance(pm, Real) else pm
     triggers, dates = [], []
     for policy in rules if isinstance(rules, list | tuple) else [rules]:
         if not isinstance(policy, Rule):
             raise ModelError(
-                f"pm= takes a period, a policy from vamlab.policies ({listing(policies.__all__)}) "
-                f"or a list of policies, not {policy!r}.",
+                f"pm= takes a period, a list of times, a plan, a policy from vamlab.policies "
+                f"({listing(policies.__all__)}) or a list of policies, not {policy!r}.",
                 "not_a_policy",
             )
         action = _action(layout, policy)

@@ -1,5 +1,6 @@
 """What a fit says about each system's past: efficiencies, intensity, age and residuals."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,15 @@ from vamlab.engine.engine import Engine
 from vamlab.engine.paths import Path, path, renewal_probabilities
 from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.estimation.per_system import for_each_system
 from vamlab.estimation.subjects import or_posterior
 
 RENEWALS = ("unknown", "likely", "all")
 _QUADRATURE_POINTS = 1000
+_NO_BP = (
+    "The table is empty: only under BP does a maintenance have a chance of having renewed. "
+    "vamlab.reductions(fit) gives what each one took off, and fit.params their efficiency."
+)
 
 
 @or_posterior
@@ -25,6 +31,8 @@ def efficiencies(fit: Fit) -> pd.DataFrame:
     separate effects, probability_pm_risk is that of having renewed the PM risk.
     """
     engine, events = require_fit(fit).engine(), fit.events
+    if not fit.layout.hidden:
+        warnings.warn(_NO_BP, stacklevel=3)
     renewed = renewal_probabilities(engine, fit.theta)
     probability = renewed[engine.timeline.position]
     hidden = ~np.isnan(probability)
@@ -72,6 +80,7 @@ class Tracer:
         return Path(*(it[self._probes] for it in found._replace(exposure=found.exposure.cumsum())))
 
 
+@for_each_system
 @or_posterior
 def pm_intensity(fit: Fit, times: Any, *, system: object = None) -> Floats:
     """Return the intensity of PM just before each of `times`, when PM is a competing risk."""
@@ -85,17 +94,20 @@ def pm_intensity(fit: Fit, times: Any, *, system: object = None) -> Floats:
     return Tracer(fit, system, times).trace(fit.theta).pm_intensity
 
 
+@for_each_system
 @or_posterior
 def intensity(fit: Fit, times: Any, *, system: object = None, renewals: str = "unknown") -> Floats:
     """Return the failure intensity just before each of `times`, as an array.
 
     With BP it is the intensity given the events observed so far. `renewals="likely"` takes as
     renewals the maintenances whose efficiency is above one half, and `"all"` every one.
-    Beyond the end of the record, no further event is assumed.
+    Beyond the end of the record, no further event is assumed. Here and in the other curves, a
+    list for `system` gives a row for each.
     """
     return Tracer(fit, system, times).trace(fit.theta, renewals).intensity
 
 
+@for_each_system
 @or_posterior
 def virtual_age(
     fit: Fit, times: Any, *, system: object = None, renewals: str = "unknown"
@@ -104,17 +116,22 @@ def virtual_age(
     return Tracer(fit, system, times).trace(fit.theta, renewals).age
 
 
+@for_each_system
 @or_posterior
 def expected_failures(fit: Fit, times: Any, *, system: object = None) -> Floats:
     """Return the integral of the intensity from the start of the record to each of `times`."""
     return Tracer(fit, system, times).trace(fit.theta).exposure
 
 
+@for_each_system
 def reductions(fit: Fit, *, system: object = None) -> pd.DataFrame:
     """Return, for each maintenance of a system, the virtual age before and after it.
 
     `share` is the part taken off. Under ARI the columns hold intensities; under BP, means.
+    Without `system`, the table has every system.
     """
+    if system is None and len(systems := require_fit(fit).events.systems) > 1:
+        return reductions(fit, system=systems)
     rows = Tracer(fit, system, []).events.rows
     rows = rows.take(np.isin(rows.type, (CM, PM)))
     return trace_reductions(

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vamlab.data.events import Events
 from vamlab.engine.engine import Engine
+from vamlab.engine.streams import key_of
 from vamlab.errors import Message, require_choice, require_instance
 from vamlab.estimation.estimates import Bounds, Constraints, Estimate
 from vamlab.estimation.notes import write_notes
+from vamlab.estimation.replicas import Replicas
 from vamlab.model.layout import Params, layout_of
 from vamlab.model.model import Model
 from vamlab.results import Display, Result
+
+# Filled by summary.py, since intervals rest on this file.
+WITH_INTERVALS: dict[str, Callable[..., Any]] = {}
 
 
 class Fit(Result, Estimate):
@@ -42,6 +50,11 @@ class Fit(Result, Estimate):
     def aic(self) -> float:
         """Akaike's criterion, counting the parameters that were estimated. Lower is better."""
         return 2 * len(self.free) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of failures as the size of the sample."""
+        return len(self.free) * math.log(max(self.events.n_failures, 1)) - 2 * self.loglik
 
     @property
     def maxima(self) -> pd.DataFrame:
@@ -74,13 +87,24 @@ class Fit(Result, Estimate):
         fixed = [name in self.layout.names and name not in self.free for name in values.index]
         return values.to_frame().assign(fixed=fixed)
 
+    def summary(self, **options: Any) -> pd.DataFrame:
+        """Return a row per parameter, and for eta: estimate, lower, upper and note.
+
+        The options are those of `confint`, whose intervals these are.
+        """
+        return WITH_INTERVALS["summary"](self, **options)
+
+    def replica(self, seed: np.random.SeedSequence) -> Events:
+        """For `simulate`: a log from these parameters, under the circumstances of the real one."""
+        return Replicas(self.layout, self.theta, self.events).draw(key_of(seed))
+
+    @cached_property
+    def _displayed(self) -> Display:
+        table, about = WITH_INTERVALS["displayed"](self)
+        return Display(self.headline, table, self.notes, caption=about)
+
     def _display(self) -> Display:
-        table = self.table()
-        columns = {
-            "estimate": table.estimate.map("{:.5g}".format),
-            "": np.where(table.fixed, "fixed", ""),
-        }
-        return Display(self.headline, pd.DataFrame(columns), self.notes)
+        return self._displayed
 
 
 def _index(model: Model) -> pd.Index:

@@ -19,8 +19,9 @@ from vamlab.errors import require_choice, require_probability
 from vamlab.estimation.axes import Axis
 from vamlab.estimation.confidence_sets import ConfidenceSet
 from vamlab.estimation.fitting import Fit, require_fit
+from vamlab.estimation.life_interval import life_ends
 from vamlab.estimation.resampling import bootstrap, percentiles
-from vamlab.model.codes import LOG_ALPHA
+from vamlab.model.codes import BETA, LOG_ALPHA
 from vamlab.model.parameters import Range
 from vamlab.progress import task
 
@@ -87,8 +88,18 @@ def profile_interval(fit: Fit, name: str, level: float = 0.95) -> Interval:
     return Interval(pieces, "; ".join(notes))
 
 
+def _life_interval(fit: Fit, level: float, shape: Interval | None) -> Interval:
+    """The profile interval of a derived eta. `shape` is that of beta, if it is at hand."""
+    if "beta" in fit.free:
+        shape = shape or profile_interval(fit, "beta", level)
+    elif "alpha" not in fit.free:
+        return Interval(((fit.eta,) * 2,), "fixed")
+    low, high = life_ends(fit, critical_value(level), shape.pieces if shape else ())
+    return Interval(((low, high),), "reaches the end of the range" * (not low or high == math.inf))
+
+
 def _standard_errors(fit: Fit, engine: Engine, held: list[str]) -> dict[str, float]:
-    """Those of the axes' coordinates and of each log alpha, if the maximum is a true peak.
+    """Those of the axes' coordinates, each log alpha and log eta, if the maximum is a true peak.
 
     Differencing with alpha maximised avoids its near-perfect correlation with beta.
     """
@@ -108,19 +119,27 @@ def _standard_errors(fit: Fit, engine: Engine, held: list[str]) -> dict[str, flo
     if np.linalg.eigvalsh(information := -hessians.mean(axis=0)).min(initial=1) < 1e-6:
         return {}
 
+    derives_eta = fit.layout.derives_eta and "alpha" in search.free
+
     def log_alphas(move: Floats) -> Floats:
         height(*given, z + move, AFRESH)
-        return theta[LOG_ALPHA : LOG_ALPHA + 2].copy()
+        log_eta = -theta[LOG_ALPHA] / theta[BETA] if derives_eta else 0
+        return np.append(theta[LOG_ALPHA : LOG_ALPHA + 2], log_eta)
 
     covariance, moves = np.linalg.inv(information), step * np.eye(len(z))
-    drift = np.reshape([log_alphas(it) - log_alphas(-it) for it in moves], (-1, 2)) / (2 * step)
+    drift = np.reshape([log_alphas(it) - log_alphas(-it) for it in moves], (-1, 3)) / (2 * step)
     variances = {axis.name: it for axis, it in zip(axes, np.diag(covariance))}
-    variances |= dict(zip(("alpha", "alpha_pm"), np.diag(drift.T @ covariance @ drift)))
+    variances |= dict(
+        zip(("alpha", "alpha_pm", "derived eta"), np.diag(drift.T @ covariance @ drift))
+    )
     if engine.solves_alpha:  # alpha was solved for, and has a spread about that value too
         nudged = np.array([fit.theta] * 3)
         nudged[:, LOG_ALPHA] += [-step, 0, step]
-        variances["alpha"] += step**2 / max(float(engine.values(nudged) @ [-1, 2, -1]), 1e-300)
-    return {name: math.sqrt(variances[name]) for name in search.free}
+        spread = step**2 / max(float(engine.values(nudged) @ [-1, 2, -1]), 1e-300)
+        variances["alpha"] += spread
+        variances["derived eta"] += spread / fit.theta[BETA] ** 2 if derives_eta else 0
+    errors = {name: math.sqrt(variances[name]) for name in search.free}
+    return errors | ({"eta": math.sqrt(variances["derived eta"])} if derives_eta else {})
 
 
 def wald_intervals(fit: Fit, level: float) -> dict[str, Interval]:
@@ -128,7 +147,12 @@ def wald_intervals(fit: Fit, level: float) -> dict[str, Interval]:
     axes, intervals = {name: _axis(fit, name) for name in fit.free}, {}
     held = [name for name, axis in axes.items() if _is_on_edge(fit, axis)]
     for name, error in _standard_errors(fit, fit.engine(), held).items():
-        axis, reach = axes[name], critical_value(level) * error * np.array([-1, 1])
+        reach = critical_value(level) * error * np.array([-1, 1])
+        if (axis := axes.get(name)) is None:  # a derived eta
+            with np.errstate(over="ignore"):
+                low, high = np.exp(reach - fit.theta[LOG_ALPHA] / fit.theta[BETA])
+            intervals[name] = Interval(((low, high),))
+            continue
         value, z = fit.theta[axis.slot], axis.place(fit.theta)
         ends = z + reach
         if not axis.kind.positive:
@@ -151,6 +175,9 @@ def _bootstrap_intervals(fit: Fit, level: float, **options: object) -> dict[str,
             low, high = min(low, fit.params[name]), max(high, fit.params[name])
             notes.append("one-sided: the estimate is on a bound")
         intervals[name] = Interval(((low, high),), "; ".join(notes))
+    if fit.layout.derives_eta and {"alpha", "beta"} & {*fit.free}:
+        band = percentiles(fit.layout.eta(draws.thetas), level)
+        intervals["eta"] = Interval(((float(band["lower"]), float(band["upper"])),))
     return intervals
 
 
@@ -169,13 +196,15 @@ def confint(
     `method` is "profile", "wald" or "bootstrap"; `replicates`, `seed` and `executor` belong to the
     last. When the confidence set is in several pieces, the interval spans them all and the note
     lists them. Where Wald's interval is not defined, the profile's is given and noted.
+    `parameters` may also name a Weibull's eta.
     """
     fit = require_fit(fit).best
     layout = fit.layout
     method = require_choice("method", str(method).lower(), METHODS)
     critical_value(level)
     names = [parameters] if isinstance(parameters, str) else list(parameters or layout.names)
-    for name in names:
+    derived = {"eta"} if layout.derives_eta else set()
+    for name in set(names) - derived:
         layout.parameter(name)
     found: dict[str, Interval] = {}
     if method == "wald" and fit.free:
@@ -189,13 +218,19 @@ def confint(
             report(index / len(names))
             if name in fit.constraints.fixed:
                 found[name] = Interval(((fit.params[name],) * 2,), "fixed")
-            elif name not in fit.free:
+            elif name not in {*fit.free, *derived}:
                 axis = _axis(fit, name)
                 low, high = sorted(_shown(fit, axis, end) for end in (axis.low, axis.high))
                 found[name] = Interval(((low, high),), "cannot be identified")
             elif name not in found:
-                interval = profile_interval(fit, name, level)
-                reason = ["by profile, as Wald's is not defined here"] if method == "wald" else []
+                if name in derived:
+                    shape = found.get("beta") if method == "profile" else None
+                    interval = _life_interval(fit, level, shape)
+                else:
+                    interval = profile_interval(fit, name, level)
+                reason = ["by profile, as Wald's is not defined here"] * (
+                    method == "wald" and interval.note != "fixed"
+                )
                 found[name] = interval._replace(
                     note="; ".join(filter(None, [interval.note, *reason]))
                 )

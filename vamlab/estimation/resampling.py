@@ -19,6 +19,7 @@ from vamlab.errors import Message, ModelError, require_probability
 from vamlab.estimation import runner
 from vamlab.estimation.curves import Tracer, efficiencies
 from vamlab.estimation.fitting import Fit, refit, require_fit
+from vamlab.estimation.per_system import for_each_system
 from vamlab.estimation.replicas import Replicas
 from vamlab.progress import task
 from vamlab.results import Result
@@ -103,10 +104,12 @@ class Bootstrap(Result):
         columns = {"estimate": measure(self.fit.theta), **self._band(measure, level)}
         return pd.DataFrame(columns, index=pd.Index(tracer.times, name="time"))
 
+    @for_each_system
     def intensity(self, times: Any, *, system: object = None, level: float = 0.95) -> pd.DataFrame:
         """Return the intensity at `times` with a pointwise band: estimate, lower, upper."""
         return self._curve("intensity", times, system, level)
 
+    @for_each_system
     def expected_failures(
         self, times: Any, *, system: object = None, level: float = 0.95
     ) -> pd.DataFrame:

@@ -294,6 +294,10 @@ class Model:
         parts += ["frailty"] if self.frailty else []
         return ", ".join(parts) + "".join(f" + {name}" for name in self.covariates)
 
+    def __lt__(self, other: Model) -> bool:
+        """By name, so that a table can be sorted by its models."""
+        return str(self) < str(other)
+
     def __repr__(self) -> str:
         given = {
             "cm": self.cm,

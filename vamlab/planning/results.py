@@ -12,6 +12,7 @@ import pandas as pd
 from vamlab.diagnostics.wear import wear_verdict
 from vamlab.errors import Message, counted, listing
 from vamlab.estimation.fitting import Fit
+from vamlab.policies import AtDates, AtIntensity, Periodic, Rule
 from vamlab.results import Display, Result, advice_display
 
 NO_WEAR = "the equipment does not wear out, so making it younger prevents no failure"
@@ -127,6 +128,11 @@ class PeriodicPlan(Plan):
         others = listing(map(repr, self.left_out))
         return f"This supposes that {self.kind!r} is the only PM, with no {others}."
 
+    @property
+    def policy(self) -> Rule | None:
+        """What `pm=` makes of this plan."""
+        return Periodic(self.period, kind=self.kind) if self.maintain else None
+
     def _action(self) -> str:
         return f"Do a PM{f' on {self.system}' if self.system else ''} every {self.period:,.5g}"
 
@@ -157,6 +163,11 @@ class ThresholdPlan(Plan):
     def caveats(self) -> tuple[Message, ...]:
         """How far the fit's data support the plan; worked out when first asked for."""
         return caveats(self.fit, self.maintain or bool(self.cheaper))
+
+    @property
+    def policy(self) -> Rule | None:
+        """What `pm=` makes of this plan. The PM then has the model's effect."""
+        return AtIntensity(self.threshold) if self.maintain else None
 
     def _action(self) -> str:
         return (
@@ -195,6 +206,11 @@ class Schedule(Result, _Dates):
         action = f"Do {counted(len(self.times), 'PM')}, at {dates}" if dates else "Do no PM"
         error = f" ± {self.standard_error:.1g}" if self.standard_error else ""
         return f"{action}, for an expected cost of {self.cost:.4g}{error} until the horizon."
+
+    @property
+    def policy(self) -> Rule | None:
+        """What `pm=` makes of this schedule."""
+        return AtDates(self.times) if self.times else None
 
     def table(self) -> pd.DataFrame:
         """Return a row per PM, with its time."""

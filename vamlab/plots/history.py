@@ -73,7 +73,7 @@ class History:
     def bands(self, draws: Bootstrap) -> Bands:
         times = self.times[self.recorded]
         return Bands(
-            draws.efficiencies(system=self.name),
+            draws.efficiencies(system=self.name) if draws.fit.layout.hidden else pd.DataFrame(),
             draws.intensity(times, system=self.name),
             draws.expected_failures(times, system=self.name),
         )
