@@ -25,12 +25,13 @@ class Lives:
                 lambda x: np.log1p(beta * x) / beta,
             ),
         }[model.baseline]
-        self.renewed = []
+        self.renewed, self.speed = [], 1.0
 
     def maintain(self, action, which):
         effect, rho = self.model.actions[action], self.params.get(f"rho_{action}", 1.0)
         age, chance = self.age[which], self.params.get(f"p_{action}", float(effect == "AGAN"))
-        age = age - rho * {"ARAinf": age, "ARA1": self.newest[which]}.get(effect, 0)
+        age = age - rho * {"ARAinf": age, "QR": age, "ARA1": self.newest[which]}.get(effect, 0)
+        self.speed /= self.params.get(f"ratio_{action}", 1)
         renewed = self.random.random(len(age)) < chance
         self.age[which], self.newest[which] = np.where(renewed, 0, age), 0
         return renewed
@@ -53,10 +54,10 @@ class Lives:
     def follow(self, rows, recorded=False, now=0.0):
         """Rows are a time and a type; a number as the type is a new value of the covariate x."""
         for time, what in rows:
-            self.live(time - now, recorded)
+            self.live((time - now) * self.speed, recorded)
             now, recorded = time, {"START": True, "END": False}.get(what, recorded)
             if what == "CM":
-                self.log_weight += np.log(self.factor * self.hazard(self.age))
+                self.log_weight += np.log(self.speed * self.factor * self.hazard(self.age))
             if what in ("CM", "PM"):
                 self.renewed.append(self.maintain(what.lower(), slice(None)))
             elif not isinstance(what, str):

@@ -19,7 +19,7 @@ WINDOWS = [(1.2, "PM"), (2.6, "PM"), (3.0, "START"), (3.4, "CM"), (3.9, "PM"), (
 WINDOWS += [(4.6, "END"), (5.2, "PM"), (5.9, "START"), (6.1, "CM"), (6.8, "CM"), (7.0, "END")]
 EFFECTS = ["AGAN", "BP", "ARA1", "ARAinf"]
 VALUES = {"alpha": 0.8, "beta": 2.4, "rho_cm": 0.4, "p_cm": 0.3, "rho_pm": 0.6, "p_pm": 0.5}
-VALUES |= {"gamma_x": 0.7, "frailty": 0.4}
+VALUES |= {"gamma_x": 0.7, "frailty": 0.4, "ratio_pm": 0.85}
 
 
 def log_of(rows, copies=1, **options):
@@ -52,6 +52,7 @@ def test_reference_values():
     + [(vl.Model(cm, "AGAN", frailty="gamma"), {}) for cm in ("BP", "ARAinf")]
     + [(vl.Model(cm, "ARAinf"), {"beta": 0.6}) for cm in EFFECTS]
     + [(vl.Model(cm, "AGAN"), {"rho_cm": -0.2, "beta": 1.5}) for cm in ("ARA1", "ARAinf")]
+    + [(vl.Model(cm, "QR"), {}) for cm in ("ARA1", "ARAinf")]
     + [(vl.Model("ARAinf", "ARAinf"), {"rho_pm": -0.5})]
     + [(vl.Model("ARAinf", "BP", "loglinear"), {"beta": 0.8})],
     ids=str,
@@ -64,7 +65,7 @@ def test_two_windows_against_simulated_pasts(model, changes):
     assert found.loglik == pytest.approx(lives.loglik, abs=0.02)
     present = present_states(found.engine(), found.theta)
     assert present.probability @ present.states[:, 0] == pytest.approx(lives.mean(lives.age), 0.02)
-    rate = lives.mean(lives.factor * lives.hazard(lives.age))
+    rate = lives.mean(lives.speed * lives.factor * lives.hazard(lives.age))
     assert vl.intensity(found, [7.0])[0] == pytest.approx(rate, rel=0.02)
     if len(table := vl.efficiencies(found)):
         is_bp = [model.actions[it.lower()] == "BP" for _, it in rows if it in ("CM", "PM")]

@@ -76,6 +76,7 @@ def _dump_events(events: Events) -> dict[str, Any]:
         "origin_unknown": events.origin_unknown,
         "pm_rhythm": None if events.pm_rhythm is None else _listed(events.pm_rhythm),
         "resolution": events.resolution,
+        "taken_as_new": events.taken_as_new,
     }
 
 
@@ -193,6 +194,7 @@ def _load_events(stored: dict[str, Any]) -> Events:
         origin_unknown=bool(stored["origin_unknown"]),
         pm_rhythm=rhythm,
         resolution=resolution,
+        taken_as_new=bool(stored.get("taken_as_new")),
         covariate_table=_load_covariates(stored["covariates"], len(systems)),
         origins=origins,
         unit=stored["unit"] and str(stored["unit"]),

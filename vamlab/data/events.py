@@ -67,6 +67,8 @@ class Events:
     resolution: float | None = None
     # Whether models take unrecorded failures to have come evenly, as a review does for speed.
     imputes_past: bool = False
+    # Whether an unrecorded past was dropped by `new_at_start`.
+    taken_as_new: bool = False
 
     def __post_init__(self) -> None:
         for column in self.rows:
@@ -276,6 +278,7 @@ class Events:
             covariate_table=self.covariate_table.shifted(starts),
             origins=None if origins is None else origins + starts * self.unit_seconds,
             origin_unknown=False,
+            taken_as_new=True,
         )
 
     def usual_period(self, kind: str | None = None, inspections: bool = False) -> float | None:

@@ -23,14 +23,28 @@ _ALWAYS_TRIED = 3
 
 
 def usual_family(events: Events) -> list[Model]:
-    """The usual effects, in each pairing that is defined."""
-    family = []
+    """The usual effects, in each pairing that is defined and not too slow."""
+    family, refused = [], set()
     for cm, pm in itertools.product(_CM_EFFECTS, _PM_EFFECTS if events.n_pms else [None]):
-        # Where only ABAO repairs can be fitted, one row is enough to say why another cannot.
-        if cm == "ABAO" or pm in (None, "BP") or not events.starts.any():
-            with suppress(ModelError):
-                family.append(Model(cm, pm))
+        # Following ARA1's newest gap through an unrecorded past takes ten times as long.
+        is_slow = cm != "ABAO" and "ARA1" in (cm, pm) and pm not in (None, "AGAN")
+        try:
+            model = Model(cm, pm)
+        except ModelError:
+            continue
+        try:
+            model.adapted_to(events)
+        except ModelError:  # one row for each repair is enough to say why
+            family += [model] * (cm not in refused)
+            refused.add(cm)
+        else:
+            family += [model] * (not (is_slow and events.has_unrecorded_time))
     return family
+
+
+def ageless(events: Events) -> Events:
+    """The log for a model with no steady state, where ages matter little: a constant rate."""
+    return replace(events, origin_unknown=False) if events.origin_unknown else events
 
 
 class Trials:
@@ -72,11 +86,11 @@ class Trials:
         texts = self.events.covariate_table.indicators.values()
         group_of = {column: columns for columns in texts for column in columns}
         groups = dict.fromkeys(group_of.get(name, (name,)) for name in self.events.covariates)
-        plain, gains = Model(pm="ABAO"), {}
+        plain, events, gains = Model(pm="ABAO"), ageless(self.events), {}
         with suppress(ModelError):
-            without = fit(plain, self.events).aic if groups else 0.0
+            without = fit(plain, events).aic if groups else 0.0
             for group in groups:
-                gains[group] = without - fit(replace(plain, covariates=group), self.events).aic
+                gains[group] = without - fit(replace(plain, covariates=group), events).aic
         return dict(sorted(gains.items(), key=lambda it: -it[1])[:_MOST_COVARIATES])
 
     def with_columns(self, model: Model, columns: set[str]) -> Model:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vamlab.data.events import Events
-from vamlab.diagnostics.candidates import Trials, search
+from vamlab.data.events import Events, require_events
+from vamlab.diagnostics.candidates import Trials, ageless, search
 from vamlab.diagnostics.wear import cut_off
 from vamlab.errors import DataError, Message, ModelError
 from vamlab.estimation.fitting import Fit, fit
@@ -52,7 +52,7 @@ def _comparable(models: Sequence[Model]) -> list[Model]:
 
 def _constant_rate_notes(best: Fit, trials: Trials) -> list[Message]:
     """Say so if the winner's lead over a constant rate could come from choosing among many."""
-    events, covariates = best.events, best.model.covariates
+    events, covariates = ageless(best.events), best.model.covariates
 
     def beats_constant_rate(kept: Sequence[str], allowance: float = 0.0) -> bool:
         constant = fit(Model(pm="ABAO", covariates=kept), events, fixed={"beta": 1})
@@ -85,7 +85,7 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
     than a constant rate, which is also in `attrs["notes"]`. Models that cannot be fitted come last,
     with the reason.
     """
-    Model(pm="ABAO").adapted_to(events)
+    require_events(events)
     with task("Comparing models") as report:
         trials = Trials(events, report)
         if models is None:

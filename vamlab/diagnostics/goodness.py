@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -48,18 +49,24 @@ class GoodnessOfFit(Result):
         return pd.DataFrame(row, pd.Index([self.statistic], name="statistic"))
 
 
+def _usual_rivals(model: Model, events: Events) -> list[Model]:
+    repairs, pms = ["ARA1", "ARAinf", "QR"], ["ARA1", "ARAinf", "BP"] * bool(events.n_pms)
+    if events.has_unrecorded_time:  # following repairs through it, in every replicate, is slow
+        repairs = [] if pms and model.cm == "ABAO" else ["ABAO", "AGAN", "ARAinf"]
+        pms = pms[bool(repairs) :]
+    pm = "ARAinf" if layout_of(model).on_intensity and model.pm else model.pm
+    cm = "ABAO" if model.cm.startswith("ARI") else model.cm
+    rivals = []
+    for effects in [*((it, pm) for it in repairs), *((cm, it) for it in pms)]:
+        with suppress(ModelError):
+            rivals.append(replace(model, cm=effects[0], pm=effects[1]).adapted_to(events))
+    return rivals or [replace(model, baseline=name) for name in ("weibull", "loglinear")]
+
+
 def choose_rivals(model: Model, events: Events, rivals: Rivals) -> tuple[Model, ...]:
     """Check the rivals; an effect's name stands for the model with that effect of repair."""
     if rivals is None:
-        rivals = []
-        if not events.starts.any():
-            pm = "ARAinf" if layout_of(model).on_intensity and model.pm else model.pm
-            rivals += [replace(model, cm=cm, pm=pm) for cm in ("ARA1", "ARAinf", "QR")]
-        if events.n_pms:
-            cm = "ABAO" if model.cm.startswith("ARI") else model.cm
-            rivals += [replace(model, cm=cm, pm=pm) for pm in ("ARA1", "ARAinf", "BP")]
-        if not rivals:
-            rivals = [replace(model, baseline=name) for name in ("weibull", "loglinear")]
+        rivals = _usual_rivals(model, events)
     given = [rivals] if isinstance(rivals, Model | str) else rivals
     models = (replace(model, cm=it) if isinstance(it, str) else layout_of(it).model for it in given)
     chosen = dict.fromkeys(it.adapted_to(events) for it in models)

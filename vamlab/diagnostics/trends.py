@@ -11,6 +11,7 @@ from vamlab.compiled import Floats
 from vamlab.data.events import CM, Events, require_events
 from vamlab.errors import DataError, Message
 from vamlab.estimation.intervals import critical_value
+from vamlab.estimation.replicas import scattered
 
 _SYSTEMS_FOR_ROBUST_VARIANCE = 5
 _ASSUMES_ALIKE = Message(
@@ -95,12 +96,14 @@ def _lewis_robinson(events: Events) -> float:
     systems differ. The textbook's centre, the middle of the record, is off by a little for each
     system, which adds up over a fleet.
     """
-    failures = events.rows.take(events.rows.type == CM)
-    first = np.diff(failures.system, prepend=-1) != 0
-    # The gap that spans a late START began at an unknown time.
-    complete = ~first | (events.starts[failures.system] == 0)
+    failures, (owner, starts, ends) = events.rows.take(events.rows.type == CM), events.windows()
+    # Each window stands alone, and the gap that spans its start began at an unknown time.
+    window = np.searchsorted(owner + 1j * ends, failures.system + 1j * failures.time)
+    window = window.clip(max=len(owner) - 1)
+    first = np.diff(window, prepend=-1) != 0
+    complete = ~first | ((starts[window] == 0) & (not events.origin_unknown))
     gaps = np.where(first, failures.time, np.diff(failures.time, prepend=0))[complete]
-    system = failures.system[complete]
+    system = window[complete]
     size, total = np.bincount(system)[system], np.bincount(system, gaps)[system]
     excess = np.divide(gaps - total / size, total, out=np.zeros(len(gaps)), where=total > 0)
     rank = np.arange(len(system)) - system.searchsorted(system)
@@ -117,19 +120,25 @@ def trend_tests(events: Events) -> pd.DataFrame:
     process; it learns only from systems with two complete gaps between failures, or more. The rows
     give the statistic, its two-sided pvalue, and the trend at the 5% level.
     """
-    rows, starts, ends = require_events(events).rows, events.starts, events.ends
+    rows, size = require_events(events).rows, len(events.systems)
+    # The mean and variance of an age drawn evenly from each system's windows.
+    owner, starts, ends = events.windows()
+    share, centres = (ends - starts) / np.bincount(owner, ends - starts)[owner], (starts + ends) / 2
+    middle = np.bincount(owner, share * centres, size)
+    scatter = (centres - middle[owner]) ** 2 + (ends - starts) ** 2 / 12
+    variance = np.bincount(owner, share * scatter, size)
     # A failure that ends the record says nothing about where failures fall within it.
     counted = rows.type == CM
     counted[events.offsets[1:] - 1] = False
     system = rows.system[counted]
-    spread = math.sqrt(((ends - starts)[system] ** 2).sum() / 12)
+    spread = math.sqrt(variance[system].sum())
     if len(system) < 2 or not spread:
         raise DataError(
             "A trend test needs at least two failures before the end of the record.",
             "too_few_for_trend",
         )
-    laplace = float((rows.time[counted] - (starts + ends)[system] / 2).sum() / spread)
-    statistics = {"Laplace": laplace, "Lewis-Robinson": _lewis_robinson(events)}
+    laplace = float((rows.time[counted] - middle[system]).sum() / spread)
+    statistics = {"Laplace": laplace, "Lewis-Robinson": _lewis_robinson(scattered(events))}
     table = pd.DataFrame({"statistic": statistics})
     table["pvalue"] = [math.erfc(abs(value) / math.sqrt(2)) for value in table.statistic]
     direction = np.where(table.statistic > 0, "more failures with age", "fewer failures with age")

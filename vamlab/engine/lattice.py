@@ -5,6 +5,7 @@ divides the step of time, so that ageing is a shift. Failures fall at the middle
 error is of the second order in the step, and the result is smooth in the parameters.
 
 Where an effect acts on the newest gap, mass is kept apart in cohorts by when that gap began.
+Otherwise a BP repair that does not renew changes nothing, and only those that do are followed.
 """
 
 import math
@@ -22,7 +23,7 @@ CELLS_PER_STEP_BY_COHORT = 5
 
 
 class Stretch(NamedTuple):
-    """Rows lived as one, in `steps` of `step`, each a shift of `stride` cells."""
+    """Rows lived as one, in `steps` of `step` in age, each a shift of `stride` cells."""
 
     first_row: int
     last_row: int
@@ -30,7 +31,9 @@ class Stretch(NamedTuple):
     stride: int
     step: float
     spacing: float
-    log_factor: float  # multiplies the baseline
+    speed: float
+    followed: float  # the share of the failures that is followed
+    log_factor: float  # multiplies the baseline, to give their intensity
 
 
 class Repair(NamedTuple):
@@ -49,6 +52,22 @@ def age_after(problem: Problem, action: int, age: float, newest: float) -> float
     state[states.NEWEST], state[states.POOLED] = newest, age - newest
     states.maintain(state, problem.states[-1], problem.effects, action, 0.0)
     return max(state[states.AGE], 0.0)
+
+
+@inlined_kernel
+def share_followed(problem: Problem) -> float:
+    """The share of the failures that can change anything."""
+    repair = problem.effects[REPAIR]
+    return max(repair.chance, 1e-30) if repair.hidden and len(problem.past.lattice) == 1 else 1.0
+
+
+@inlined_kernel
+def _repair_of(problem: Problem) -> Repair:
+    effect, action = problem.effects[REPAIR], numerics.whole(REPAIR)
+    if effect.renews or (effect.hidden and len(problem.past.lattice) == 1):
+        return Repair(1.0, 0.0, 0.0)
+    whole = age_after(problem, action, 1.0, 0.0)
+    return Repair(effect.chance, whole, age_after(problem, action, 1.0, 1.0) - whole)
 
 
 @inlined_kernel
@@ -122,18 +141,43 @@ def _first_step(
     return cohorts
 
 
+@inner_kernel
+def _fail_band(problem: Problem, repair: Repair, failed: Floats, first: int, newest: float) -> None:
+    """`_fail` for the cells from `first` on. A repair that moves all alike is a convolution."""
+    arrived, band = rows_as(Cells, problem.past.cells).arrived, problem.past.cohorts[-1]
+    if repair.chance == 1:
+        _fail(arrived, band, repair, 0.0, 0.0, numerics.total(failed))
+        return
+    move = first + repair.of_newest * newest
+    low = high = len(failed)
+    if repair.of_age == 1 and not repair.chance and abs(move) < len(arrived):
+        whole = math.floor(move + 0.5)
+        low = min(max(1 - whole, 0), high)
+        high = max(min(len(arrived) - 2 - whole, high), low)
+        below, above = (0.5 - move + whole) ** 2 / 2, (0.5 + move - whole) ** 2 / 2
+        for side, share in ((-1, below), (0, 1 - below - above), (1, above)):
+            source, target = failed[low:high], arrived[low + whole + side :]
+            for at in range(len(source)):
+                target[at] += share * source[at]
+        if low < high:
+            band.low, band.high = min(band.low, low + whole - 1), max(band.high, high + whole + 1)
+    for start, stop in ((0 * low, low), (high, len(failed))):
+        for at in range(start, stop):
+            _fail(arrived, band, repair, float(first + at), newest, failed[at])
+
+
 @inlined_kernel
 def _live_step(problem: Problem, repair: Repair, cohort: int, shift: int, newest: float) -> None:
     """Take a cohort's failures out of it, and trim its ends."""
-    mass, band, cells = (
-        problem.past.lattice[cohort],
-        problem.past.cohorts[cohort],
-        rows_as(Cells, problem.past.cells),
-    )
-    for at in range(band.low, band.high):
-        failed = mass[at] * cells.fails[at - shift]
-        mass[at] -= failed
-        _fail(cells.arrived, problem.past.cohorts[-1], repair, float(at - shift), newest, failed)
+    mass, band = problem.past.lattice[cohort], problem.past.cohorts[cohort]
+    if band.low >= band.high:
+        return
+    cells, held = rows_as(Cells, problem.past.cells), mass[band.low : band.high]
+    failed, chances = cells.start[: len(held)], cells.fails[band.low - shift :]
+    for at in range(len(held)):
+        failed[at] = held[at] * chances[at]
+        held[at] -= failed[at]
+    _fail_band(problem, repair, failed, band.low - shift, newest)
     while band.low < band.high and mass[band.low] < _NEGLIGIBLE:
         mass[band.low], band.low = 0.0, band.low + 1
     while band.low < band.high and mass[band.high - 1] < _NEGLIGIBLE:
@@ -167,23 +211,18 @@ def _settle_arrivals(problem: Problem, repair: Repair, cohort: int, shift: int) 
 @inner_kernel
 def _note_means(problem: Problem, stretch: Stretch, cohorts: int, step: int) -> None:
     """Give the rows that end within this step the mean age and intensity at its middle."""
-    past, traced, age, rate, time = (
-        problem.past,
-        rows_as(Traced, problem.past.traced),
-        0.0,
-        0.0,
-        0.0,
-    )
+    past, traced = problem.past, rows_as(Traced, problem.past.traced)
+    age = rate = time = 0.0
     for cohort in range(cohorts):
         for at in range(past.cohorts[cohort].low, past.cohorts[cohort].high):
             mass, cell = past.lattice[cohort, at], at - (stretch.steps - step) * stretch.stride
             age += mass * cell * stretch.spacing
             rate -= mass * math.log1p(-min(rows_as(Cells, past.cells).fails[cell], 1 - 1e-16))
     for row in range(stretch.first_row, stretch.last_row + 1):
-        time += problem.rows[row].duration
+        time += problem.rows[row].duration * stretch.speed
         if time >= step * stretch.step:
             traced.age[row] = max(age + time - (step + 0.5) * stretch.step, 0.0)
-            traced.rate[row] = rate / stretch.step
+            traced.rate[row] = rate * stretch.speed / (stretch.step * stretch.followed)
 
 
 @inner_kernel
@@ -193,20 +232,13 @@ def carry(problem: Problem, theta: Floats, stretch: Stretch, count: int) -> int:
     That is 0 if they outgrow their room, as they can when maintenance adds age.
     """
     past, steps, spacing = problem.past, stretch.steps, stretch.spacing
-    it, action = rows_as(Particles, past.particles), numerics.whole(REPAIR)
-    whole, oldest = age_after(problem, action, 1.0, 0.0), 0.0
-    repair = Repair(
-        problem.effects[action].chance, whole, age_after(problem, action, 1.0, 1.0) - whole
-    )
+    it, repair, oldest = rows_as(Particles, past.particles), _repair_of(problem), 0.0
     for at in range(count):
         oldest = max(oldest, it.age[at])
     room = past.cells.shape[1]
     # Each deposit can reach two cells further than the age that it stands for.
-    reach = (
-        room
-        if max(whole, whole + repair.of_newest) > 1
-        else oldest / spacing + (4 + stretch.stride) * steps + 4
-    )
+    adds_age = repair.of_age + max(repair.of_newest, 0.0) > 1
+    reach = room if adds_age else oldest / spacing + (4 + stretch.stride) * steps + 4
     _tabulate(problem, theta, stretch, int(min(reach, room)))
     _open(past.cohorts[-1], 0.0)
     cohorts = _first_step(problem, theta, stretch, repair, count)

@@ -11,7 +11,7 @@ from vamlab.engine.timeline import Timeline
 from vamlab.model.layout import Layout
 
 _FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP = 6, 20
-_ROUGHEST = 3
+_ROUGH_STEPS_PER_GAP = 3, 4
 _AFFORDABLE_STEPS = 1500  # over all the distinct pasts
 _MOST_STEPS, _MOST_STEPS_BY_COHORT = 20_000, 400  # in one system
 _MOST_PARTICLES = 200_000
@@ -83,7 +83,9 @@ def plan_past(
         np.maximum.reduceat(ends, first).clip(line.time[first]) - (line.time - line.duration)[first]
     )
     step = np.maximum(systems["gap"] / per_gap, np.maximum(unseen / most, oldest / (4 * most)))
-    systems["step"] = step = step / max(fineness, _ROUGHEST / per_gap)
+    if fineness < 1:
+        fineness = np.clip(fineness * per_gap, *_ROUGH_STEPS_PER_GAP) / per_gap
+    systems["step"] = step = step / fineness
 
     cuts = np.add.reduceat(~line.observed & ~rows["continues"], first)
     steps = int((unseen / step + cuts).max()) + 2
@@ -100,4 +102,4 @@ def cost_of(layout: Layout, line: Timeline, problem: Problem) -> int:
     systems, frailty = problem.systems, bool(layout.model.frailty)
     steps = np.add.reduceat(line.duration * ~line.observed, line.offsets[:-1]) / systems["step"]
     each = (steps[frailty | ~systems["shares_past"]].sum() + len(line.time)) * 400
-    return int(each * (10 if len(problem.past.lattice) > 1 else 1) * (9 if frailty else 1))
+    return int(each * (30 if len(problem.past.lattice) > 1 else 1) * (9 if frailty else 1))

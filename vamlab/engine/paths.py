@@ -98,7 +98,7 @@ def _trace_particles(engine: Engine, theta: Floats, log_z: Floats) -> Trace:
             problem.past.traced[:3, system["first_row"] : system["stop_row"]] = -1e100
             continue
         it = Particles(*problem.past.particles[:, : system["particles"]])
-        rows = new_states(engine.layout, len(it.age))
+        rows = np.tile(problem.states[index], (len(it.age), 1))  # for its speed
         rows[:, [states.AGE, states.NEWEST, states.POOLED]] = np.column_stack(
             [it.age, it.newest, it.age - it.newest]
         )

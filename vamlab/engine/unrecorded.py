@@ -9,13 +9,19 @@ import math
 from vamlab.compiled import Floats, Record, elementwise_kernel, inlined_kernel, inner_kernel, kernel
 from vamlab.engine import frailty, hazards, numerics, states
 from vamlab.engine.hazards import Formulas
-from vamlab.engine.lattice import CELLS_PER_STEP_BY_COHORT, Stretch, age_after, carry
+from vamlab.engine.lattice import (
+    CELLS_PER_STEP_BY_COHORT,
+    Stretch,
+    age_after,
+    carry,
+    share_followed,
+)
 from vamlab.engine.numerics import rows_as
-from vamlab.engine.problem import Particles, Problem, Traced
+from vamlab.engine.problem import Particles, Problem, Segments, Traced
 from vamlab.engine.scales import place_scales
 from vamlab.model.codes import BETA, FRAILTY, REPAIR, SHIFT
 
-_NEGLIGIBLE = -60.0
+_NEGLIGIBLE, _OLDEST = -60.0, 1e100
 
 
 @inlined_kernel
@@ -24,6 +30,24 @@ def _linear(problem: Problem, theta: Floats, row: int) -> float:
     for column in range(problem.covariates.shape[1]):
         total += theta[first + column] * problem.covariates[row, column]
     return total
+
+
+@inlined_kernel
+def _log_speed(problem: Problem, row: int) -> float:
+    return rows_as(Segments, problem.segments).log_speed[row]
+
+
+@inner_kernel
+def _note_speeds(problem: Problem) -> None:
+    """Only PM changes the pace, so it is known on every row. Each system's state keeps its last."""
+    speeds = rows_as(Segments, problem.segments).log_speed
+    for index, system in enumerate(problem.systems):
+        state = problem.states[index]
+        states.renew(state)
+        for row in range(system.first_row, system.stop_row):
+            speeds[row] = state[states.LOG_SPEED]
+            if problem.rows[row].action > REPAIR:
+                states.maintain(state, state, problem.effects, problem.rows[row].action, 0.0)
 
 
 @elementwise_kernel
@@ -68,14 +92,16 @@ def _live_recorded(
     """Weigh the particles by a recorded row. Return their number, and the weight taken out."""
     it, here, taken = rows_as(Particles, problem.past.particles), problem.rows[row], 0.0
     work, tracing = it.work[:count], problem.status[0].tracing
+    gained = here.duration * math.exp(_log_speed(problem, row))
     for at in range(count):
-        it.gained[at] = here.duration
+        it.gained[at] = gained
     hazards.fill_integrals(problem.baseline, theta, -log_factor, it.zeros, it.age, it.gained, work)
     for at in range(count):
         it.log_weight[at] -= work[at]
         it.lived[at] += work[at]
     for at in range(count):
-        it.age[at], it.newest[at] = it.age[at] + here.duration, it.newest[at] + here.duration
+        it.age[at], it.newest[at] = it.age[at] + gained, it.newest[at] + gained
+    log_factor += _log_speed(problem, row)
     if tracing:
         count, taken, _ = _normalise(problem.past.particles, count)
     if here.failed or tracing:
@@ -106,7 +132,8 @@ def _maintain(problem: Problem, action: int, must_renew: bool, count: int) -> tu
     of_age = age_after(problem, action, 1.0, 0.0)
     of_newest = age_after(problem, action, 1.0, 1.0) - of_age
     for at in range(count):
-        it.age[at], it.newest[at] = max(of_age * it.age[at] + of_newest * it.newest[at], 0.0), 0.0
+        age = of_age * it.age[at] + of_newest * it.newest[at]
+        it.age[at], it.newest[at] = numerics.clip(age, 0.0, _OLDEST), 0.0
     return count, taken
 
 
@@ -122,13 +149,11 @@ def _live_unrecorded(
     count, taken, lived = _normalise(problem.past.particles, count)
     steps = max(math.ceil(duration / system.step), 1)
     stride = CELLS_PER_STEP_BY_COHORT if len(problem.past.lattice) > 1 else 1
-    spacing = (duration / steps if steps > 1 else system.step) / stride
-    count = carry(
-        problem,
-        theta,
-        Stretch(row, last, steps, stride, duration / steps, spacing, log_factor),
-        count,
-    )
+    speed, followed = math.exp(_log_speed(problem, row)), share_followed(problem)
+    step, log_factor = speed * duration / steps, log_factor + math.log(followed)
+    spacing = (step if steps > 1 else speed * system.step) / stride
+    stretch = Stretch(row, last, steps, stride, step, spacing, speed, followed, log_factor)
+    count = carry(problem, theta, stretch, count) if count else 0
     for at in range(count):
         rows_as(Particles, problem.past.particles).lived[at] = lived
     return count, taken, last
@@ -185,7 +210,7 @@ def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: flo
         row += 1
     system.particles, taken, lived = _normalise(past.particles, count)
     system.exposure = lived * math.exp(-log_z)
-    return value + taken
+    return value + taken if system.particles and value + taken < math.inf else -math.inf
 
 
 @inner_kernel
@@ -197,15 +222,17 @@ def _centre_scale(problem: Problem, theta: Floats) -> None:
     )
     for system in problem.systems:
         age = newest = waited = 0.0
+        gap = max(system.gap, system.step)
         for row in range(system.first_row, system.stop_row):
-            here = problem.rows[row]
+            here, speed = problem.rows[row], math.exp(_log_speed(problem, row))
             left, log_factor = here.duration, _linear(problem, theta, row) - unit
             if here.recorded:
-                exposure += hazards.integral(problem.baseline, theta, log_factor, age, left)
+                exposure += hazards.integral(problem.baseline, theta, log_factor, age, speed * left)
             while True:
-                fails = not here.recorded and waited + left > system.gap
-                duration = system.gap - waited if fails else left
-                age, newest, left = age + duration, newest + duration, left - duration
+                fails = not here.recorded and waited + left > gap
+                duration = gap - waited if fails else left
+                age, newest = age + speed * duration, newest + speed * duration
+                left -= duration
                 waited = 0.0 if fails or here.recorded else waited + duration
                 action = REPAIR if fails else here.action
                 if action >= 0:
@@ -222,6 +249,7 @@ def _centre_scale(problem: Problem, theta: Floats) -> None:
 def evaluate(problem: Problem, theta: Floats, nearby: bool) -> float:
     """Return the log-likelihood, and write alpha into theta."""
     states.load_effects(problem.effects, theta)
+    _note_speeds(problem)
     if problem.scales[0].low < problem.scales[0].high:
         _centre_scale(problem, theta)
     place_scales(problem, theta)

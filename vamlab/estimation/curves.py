@@ -13,6 +13,7 @@ from vamlab.engine.paths import Path, path, renewal_probabilities
 from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.per_system import for_each_system
+from vamlab.estimation.replicas import scattered
 from vamlab.estimation.subjects import or_posterior
 
 RENEWALS = ("unknown", "likely", "all")
@@ -166,8 +167,9 @@ def residuals(fit: Fit) -> pd.DataFrame:
 
     Under the true model these are independent standard exponentials. The stretch after a system's
     last failure is censored and left out, which shortens them when systems have few failures.
+    Failures that were only counted are scattered over their intervals first.
     """
     events = require_fit(fit).events
     table = events.frame_of(events.rows.take(events.rows.type == CM))
-    gaps, _ = cumulative_exposure(fit.engine(), fit.theta)
+    gaps, _ = cumulative_exposure(Engine.of(fit.model, scattered(events)), fit.theta)
     return table.drop(columns=["type", "kind"]).assign(residual=gaps)

@@ -12,10 +12,10 @@ from vamlab.engine.engine import Engine
 from vamlab.engine.problem import Lowered, Segments
 from vamlab.engine.timeline import find_ties
 from vamlab.errors import Message, counted, listing
+from vamlab.estimation import record_notes
 from vamlab.estimation.estimates import Estimate
 from vamlab.model.baselines import Trend
 from vamlab.model.codes import LOG_ALPHA, REPAIR, Clock
-from vamlab.model.effects import WHOLE_LIFE
 from vamlab.model.parameters import GAMMA, RHO, P
 
 RIVAL_GAP = 2.0
@@ -28,6 +28,9 @@ def write_notes(fit: Estimate) -> Iterator[Message]:
     for writer in (
         _ties,
         _failures_at_pms,
+        record_notes.assumed_past,
+        record_notes.coarse_times,
+        record_notes.integration_error,
         _parameters,
         _unused_data,
         _ari_limit,
@@ -122,12 +125,6 @@ def _unused_data(fit: Estimate, engine: Engine) -> Iterator[Message]:
         fact = f"This model ignores the log's {counted(ignored, 'INSPECTION row')}."
         yield Message(
             fact, "inspections_ignored", "Model(inspections=True) uses them.", ["inspections"]
-        )
-    if any(0 < it.memory < WHOLE_LIFE for it in fit.layout.effects) and fit.events.starts.any():
-        yield Message(
-            "This PM effect acts on the last gaps between maintenances, and the repairs before "
-            "START are unknown. The gaps are taken as if there had been none.",
-            "unknown_gaps",
         )
 
 

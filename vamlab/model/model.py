@@ -249,17 +249,23 @@ class Model:
         """Refuse unrecorded time through which this model's age cannot be followed."""
         if not events.has_unrecorded_time:
             return
-        effects = {name: parse_effect(name)[1] for name in self.actions.values()}
-        repair, *pms = (parse_effect(name)[1] for name in self.actions.values())
+        effects = {action: parse_effect(name)[1] for action, name in self.actions.items()}
+        repair, *pms = effects.values()
+        # A PM that restarts the age may change the pace, if no unseen renewal can undo that.
+        pace_is_known = not (repair.renews or any(it.hidden for it in effects.values()))
         unfollowed = [
-            name for name, it in effects.items() if repair.acts and not it.acts_on_age_alone
+            action
+            for action, it in effects.items()
+            if not it.acts_on_age_alone
+            and not (pace_is_known and action != "cm" and it.parameters == ("ratio",))
         ]
         broken = events.origin_unknown or events.has_pauses
         cause = remedy = ""
         if self.timing and (repair.acts or broken or self.timing == Timing.LANGSETH_LINDQVIST):
             cause, remedy = "this model ties the dates of PM to them", "Take PM as planned"
-        elif unfollowed:
-            cause = f"what {unfollowed[0]} does depends on more of them than can be followed"
+        elif repair.acts and unfollowed:
+            what = "repairs" if unfollowed[0] == "cm" else f"PM with {self.cm} repairs"
+            cause = f"{self.actions[unfollowed[0]]} {what} cannot be followed through them"
             remedy = "Use ABAO, AGAN, BP, ARA1 or ARAinf"
         if cause:
             raise ModelError(
@@ -269,11 +275,10 @@ class Model:
                 ["new_at_start"],
             )
         has_pm = events.pm_rhythm is not None and np.isfinite(events.pm_rhythm).any()
-        if events.origin_unknown and not (
-            repair.forgets or (has_pm and any(it.forgets for it in pms))
-        ):
+        settles = repair.forgets or (has_pm and any(it.forgets for it in pms))
+        if events.origin_unknown and (not settles or any(it.pace for it in pms)):
             raise ModelError(
-                f"The systems' ages are unknown, and under this model ({self}) they age without "
+                f"The systems' ages are unknown, and under this model ({self}) they change without "
                 "end, so there is no steady state to start from. Use a repair or a regular "
                 "PM that is AGAN, BP or ARAinf, or say when the systems were new.",
                 "no_steady_state",

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from vamlab import datasets
 from vamlab.data.events import Events
@@ -63,10 +62,10 @@ def default_model(source: Source) -> Model:
     if source.title == datasets.BUNDLED["simulated_fleet"].title:
         return Model("ARAinf", "BP", covariates=events.covariates)
     covariates = events.covariates if len(events.covariates) <= _MOST_DEFAULT_COVARIATES else ()
-    cm = "ABAO" if events.n_pms or events.has_unrecorded_time else "ARAinf"
-    rhythm = () if events.pm_rhythm is None else events.pm_rhythm
-    if events.origin_unknown and not np.isfinite(rhythm).any():
-        cm = "ARAinf"  # with neither PM nor repair taking age off, there is no steady state
+    # Counts say little of repairs. An unknown origin needs a repair or a regular PM that forgets.
+    is_minimal = events.n_pms or events.failure_intervals is not None
+    is_regular = events.n_pms and events.pm_rhythm is not None and min(events.pm_rhythm) < math.inf
+    cm = "ABAO" if is_minimal and (is_regular or not events.origin_unknown) else "ARAinf"
     return Model(cm, "BP" if events.n_pms else None, covariates=covariates)
 
 

@@ -56,6 +56,9 @@ class History:
         self.suffix = f" ({name})" if len(fleet.systems) > 1 else ""
         self._dated = events.origins is not None
         rows, self.start, self.end = events.rows, events.starts[0], events.ends[0]
+        _, opens, closes = events.windows()
+        between = np.array([np.append(0, closes), np.append(opens, self.end)])
+        self._unrecorded = between[:, between[1] > between[0]]
         self.failures, self.pms = rows.time[rows.type == CM], rows.time[rows.type == PM]
         self._pm_series = series_by_kind(rows.kind[rows.type == PM], events.kinds)
         jumps = np.concatenate([rows.time, events.covariate_table.time])
@@ -94,12 +97,15 @@ class History:
         if self._dated:
             plot.x_label, plot.x_scale = "Date", "datetime"
         plot.x_limits = tuple(self._x(np.array([-0.01, 1.02]) * self.end))
-        if self.start:
-            edges = self._x(np.array([0, self.start]))
+        if self.events.origin_unknown and not self._dated:
+            plot.x_label = f"Time on record ({time_unit(self.events)})"
+        if self._unrecorded.size:
+            x0, x1 = (self._x(it) for it in self._unrecorded)
             shade = {"fill_color": GREY, "fill_alpha": 0.16, "line_color": None}
-            plot.add("unrecorded", "vstrip", x0=edges[:1], x1=edges[1:], **shade)
+            plot.add("unrecorded", "vstrip", x0=x0, x1=x1, **shade)
             if marks:
-                label = {"x": [edges.mean()], "y": {"value": 0}, "text": ["failures not recorded"]}
+                middle = ((x0 + x1) / 2)[np.argmax(x1 - x0)]
+                label = {"x": [middle], "y": {"value": 0}, "text": ["failures not recorded"]}
                 font = {"text_align": "center", "text_font_size": "12px", "text_color": "#555"}
                 plot.add("unrecorded_label", "text", **label, y_offset=-24, **font)
         if marks and 0 < len(self.pms) <= _MOST_PM_LINES:

@@ -78,7 +78,7 @@ class ModelMenus(widgets.VBox):
         )
         self.as_new = parts.tick(
             text.CONTROLS["new_at_start"],
-            "Forget the time before failures were recorded; needed for any repair but ABAO",
+            "Forget the time before failures were recorded. This misleads if systems were worn",
         )
         self.harmful = parts.tick(
             text.CONTROLS["bounds"], "Let ρ go down to −1: maintenance that ages the system"
