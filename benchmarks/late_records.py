@@ -11,6 +11,7 @@ from common import PARAMS, fleet, in_turns, surpyval_fit
 
 import vamlab as vl
 from vamlab.engine.engine import Engine
+from vamlab.estimation.intervals import profile_interval
 
 MODEL, TRUTH = vl.Model("ARAinf"), {"eta": 1, "beta": 2.5, "rho_cm": 0.5}
 
@@ -20,14 +21,11 @@ def recovery(logs=200):
     rows = []
     for seed in range(logs):
         log = vl.simulate(MODEL, TRUTH, systems=20, start=5, until=8, seed=seed)
-        unknown = log.to_frame().assign(time=lambda it: it.time - 5).query("type != 'START'")
-        ways = {"as it is": log, "origin unknown": vl.read_events(unknown, origin="unknown")}
-        for way, events in (ways | {"new_at_start": log.new_at_start()}).items():
-            fit = vl.fit(MODEL, events)
-            ends, row = vl.confint(fit), {"way": way}
+        for way, events in {"as it is": log, "new_at_start": log.new_at_start()}.items():
+            fit, row = vl.fit(MODEL, events), {"way": way}
             for name in ("beta", "rho_cm"):
-                row[name] = fit.params[name]
-                row[f"{name} covered"] = ends.lower[name] <= TRUTH[name] <= ends.upper[name]
+                pieces, row[name] = profile_interval(fit, name).pieces, fit.params[name]
+                row[f"{name} covered"] = any(low <= TRUTH[name] <= high for low, high in pieces)
             rows.append(row)
     how = {it: "mean" if "covered" in it else "median" for it in list(rows[0])[1:]}
     print(pd.DataFrame(rows).groupby("way").agg(how).round(3))
@@ -61,13 +59,11 @@ def error():
 def speed():
     yardstick = surpyval_fit("ARAinf", fleet())
     for name, events in fleets():
-        ours, theirs = in_turns(
-            lambda it=events: vl.fit(MODEL, it), surpyval_fit("ARAinf", fleet())
-        )
+        ours, theirs = in_turns(lambda it=events: vl.fit(MODEL, it), yardstick)
         print(f"{name}: {ours:.3f} s, {ours / theirs:.2f} surpyval fits of complete records")
 
 
-def edf(replicates=199):
+def edf(replicates=99):
     """Test minimal repair against repairs that act, all with BP PM."""
     for name in ("edf_u2", "edf_u1"):
         fit = vl.fit(vl.Model(pm="BP"), vl.datasets.load(name))

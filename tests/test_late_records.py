@@ -172,3 +172,83 @@ def test_replicas_have_the_windows_and_the_law_of_the_original(cm, origin):
     engine = replace(truth, events=drawn).engine()
     expected = vl.engine.paths.path(engine, truth.theta).exposure.sum()
     assert abs(drawn.n_failures - expected) < 3 * expected**0.5
+
+
+def codes(found):
+    return {note.code for note in found.notes}
+
+
+def test_counts_are_not_mistaken_for_wear_and_perfect_repairs():
+    minimal, acting = (vl.fit(vl.Model(cm), grouped()) for cm in ("ABAO", "ARAinf"))
+    assert "coarse_times" in codes(acting) - codes(minimal)
+    assert acting.loglik < minimal.loglik + 3
+    assert vl.trend_tests(grouped()).pvalue["Lewis-Robinson"] > 0.01
+    assert stats.kstest(vl.residuals(minimal).residual, "expon").pvalue > 0.01
+    assert vl.reductions(held(vl.Model("ARAinf"), grouped())).share.to_numpy() == pytest.approx(0.4)
+
+
+def test_a_note_when_bp_splits_an_interval():
+    log = "start,stop,count,type\n0,10,2,CM\n10,20,3,CM\n20,30,1,CM\n{0},{0},1,PM\n"
+    split, whole = (held(vl.Model(pm="BP"), vl.read_events(log.format(it))) for it in (14, 20))
+    assert "split_intervals" in codes(split) - codes(whole)
+
+
+def test_new_at_start_is_remembered(tmp_path):
+    events = log_of(WINDOWS, 2)
+    vl.save(held(vl.Model("ARAinf", "BP"), events.new_at_start().select("1")), tmp_path / "a.json")
+    assert "taken_as_new" in codes(vl.load(tmp_path / "a.json"))
+    assert not codes(held(vl.Model("ARAinf", "BP"), events))
+
+
+def test_notes_on_the_error_of_the_integration():
+    rows = [(0.2, "CM"), (0.9, "CM"), (1.3, "CM"), (2.0, "END")]
+    events, model = log_of(rows, 5, origin="unknown"), vl.Model("ARAinf")
+    assert not codes(held(model, events))
+    assert "hardly_steady" in codes(held(model, events, rho_cm=0.0, alpha=0.02))
+    with pytest.raises(vl.ModelError, match="no steady state.*origin="):
+        vl.fit(vl.Model("ARA1"), events)
+    # Far more failures in the past than the record suggests are too many for the steps.
+    late = log_of([(5, "START"), *((5 + t, it) for t, it in rows)], 5)
+    assert "rough_past" in codes(held(model, late, alpha=1e4))
+
+
+@pytest.mark.parametrize(
+    ("model", "named"),
+    [
+        (vl.Model("ARI1", "BP"), "ARI1 repairs"),
+        (vl.Model("QR", "BP"), "QR repairs"),
+        (vl.Model("ARAinf", "ARA2"), "ARA2 PM with ARAinf repairs"),
+        (vl.Model("BP", "QR"), "QR PM with BP repairs"),
+    ],
+    ids=str,
+)
+def test_other_effects_are_refused_by_name(model, named):
+    with pytest.raises(vl.ModelError, match=named):
+        vl.fit(model, log_of(WINDOWS))
+
+
+def test_trend_tests_keep_to_the_windows():
+    rows = [(0, "START"), (1, "END"), (8, "START"), (10, "END")]
+    truth = held(vl.Model(), log_of(rows, 30), alpha=3, beta=1)
+    draws = (Resampler(truth).draw(np.random.SeedSequence(it)) for it in range(60))
+    scores = np.array([vl.trend_tests(it).statistic for it in draws])
+    assert scores.mean(0) == pytest.approx(0, abs=0.4) and scores.std(0) == pytest.approx(
+        1, abs=0.3
+    )
+
+
+def test_a_forecast_from_a_late_record():
+    model = vl.Model("ARAinf", "BP")
+    lives = Lives(model, values_for(model), 40_000, 3).follow(WINDOWS)
+    before = lives.loglik
+    chance = 1 - np.exp(lives.follow([(0.3, "END")], recorded=True).loglik - before)
+    found = vl.forecast(held(model, log_of(WINDOWS)), 0.3, seed=1)
+    assert found.fleet.probability == pytest.approx(chance, abs=0.015)
+
+
+def test_edf_u2_with_repairs_that_act():
+    events = vl.datasets.load("edf_u2")
+    found, rows = vl.fit(vl.Model("BP", "BP"), events), events.to_frame()
+    assert found.loglik > vl.fit(vl.Model(pm="BP"), events).loglik + 2
+    lives = Lives(found.model, dict(found.params), 400_000, 4).follow(zip(rows.time, rows.type))
+    assert found.loglik == pytest.approx(lives.loglik, abs=0.5)

@@ -96,7 +96,10 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
         reason = next(iter(trials.refusals.values()))
         raise DataError(reason.message.prefixed("None of the models could be fitted. "))
 
-    refused = [{"model": it, "note": f"Not fitted. {why}"} for it, why in trials.refusals.items()]
+    refused = [
+        {"model": it, "note": f"Not fitted. {why.fields.get('brief', why)}"}
+        for it, why in trials.refusals.items()
+    ]
     table = pd.DataFrame([*map(scores, ranked), *refused])
     table["delta"] = (table.aic - table.aic[0]).clip(lower=0)
     table["weight"] = np.exp(-table.delta / 2) / np.exp(-table.delta / 2).sum()

@@ -9,9 +9,9 @@ import pandas as pd
 
 from vamlab.compiled import Floats
 from vamlab.data.events import CM, Events, require_events
+from vamlab.engine.timeline import scattered
 from vamlab.errors import DataError, Message
 from vamlab.estimation.intervals import critical_value
-from vamlab.estimation.replicas import scattered
 
 _SYSTEMS_FOR_ROBUST_VARIANCE = 5
 _ASSUMES_ALIKE = Message(

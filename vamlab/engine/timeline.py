@@ -1,6 +1,7 @@
 """Events cut into the rows that the engine walks."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,6 +117,30 @@ def counts_exactly(layout: Layout) -> bool:
     return not (layout.effects[0].acts or layout.on_intensity or layout.timing)
 
 
+def scattered(events: Events) -> Events:
+    """The same rows, with counted failures at fixed, random times within their intervals.
+
+    To anything that reads the gaps, even spacing would look like wear and perfect repairs.
+    """
+    if (intervals := events.failure_intervals) is None:
+        return events
+    rows, failed = events.rows, events.rows.type == CM
+    # No failure passes another kind of row, which keeps the rows in order.
+    others = np.append(-1, np.append((rows.system + 1j * rows.time)[~failed], len(events.systems)))
+    place, system = np.cumsum(~failed)[failed], rows.system[failed]
+    before, after = others[place], others[place + 1]
+    low = np.maximum(intervals[:, 0], np.where(before.real == system, before.imag, 0))
+    high = np.minimum(intervals[:, 1], np.where(after.real == system, after.imag, np.inf))
+    drawn, time = high - np.random.default_rng(0).random(len(low)) * (high - low), rows.time.copy()
+    time[failed] = drawn[np.lexsort((drawn, system))]
+    return replace(events, rows=rows._replace(time=time), details=None)
+
+
+def as_modelled(layout: Layout, events: Events) -> Events:
+    """The events at the times at which the likelihood takes them."""
+    return events if counts_exactly(layout) else scattered(events)
+
+
 def build_timeline(
     layout: Layout, events: Events, probes: Floats | None = None, stretch: float = 1.0
 ) -> Timeline:
@@ -123,12 +148,13 @@ def build_timeline(
 
     `stretch` lengthens the lead-in of systems whose origin is unknown.
     """
+    events = as_modelled(layout, events)
     system, time = events.rows.system, events.rows.time
     action, offsets = actions_of(layout, events), events.offsets
     position, counted = np.arange(len(time)), np.zeros((0, 3), np.int64)
     names, table = layout.model.covariates, events.covariate_table
     stepping, past = bool(names) and bool(table.time.any()), lead_in(layout, events, stretch)
-    intervals, looked_up = events.failure_intervals if counts_exactly(layout) else None, time
+    intervals, looked_up = events.failure_intervals, time
 
     if stepping or probes is not None or events.origin_unknown or intervals is not None:
         probes, horizon = _NONE if probes is None else probes, events.ends.copy()

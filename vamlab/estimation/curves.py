@@ -10,6 +10,7 @@ from vamlab.compiled import Flags, Floats
 from vamlab.data.events import CM, PM, Events
 from vamlab.engine.engine import Engine
 from vamlab.engine.paths import Path, path, renewal_probabilities
+from vamlab.engine.timeline import as_modelled, scattered
 from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.per_system import for_each_system
@@ -51,7 +52,8 @@ class Tracer:
 
     def __init__(self, fit: Fit, system: object, times: Any) -> None:
         events = require_fit(fit).events
-        self.events: Events = events.select(events.systems[events.index_of(system)])
+        events = events.select(events.systems[events.index_of(system)])
+        self.events: Events = as_modelled(fit.layout, events)
         self.times = require_ages("times", times)
         probes = self.times.ravel()
         if fit.model.pm_risk:  # the two risks' integrals are told apart by quadrature

@@ -39,7 +39,7 @@ def assumed_past(fit: Estimate, engine: Engine) -> Iterator[Message]:
 
 
 def integration_error(fit: Estimate, engine: Engine) -> Iterator[Message]:
-    """Halve the lattice's step, and double the lead-in of an unknown origin."""
+    """Halve the lattice's step, and double and halve the lead-in of an unknown origin."""
     if not (fit.events.has_unrecorded_time and math.isfinite(fit.loglik)):
         return
 
@@ -58,15 +58,16 @@ def integration_error(fit: Estimate, engine: Engine) -> Iterator[Message]:
     if not fit.events.origin_unknown:
         return
     moved = change(Engine(fit.layout, build_timeline(fit.layout, fit.events, stretch=2)))
-    if moved > _MATERIAL_ERROR:
+    # A system that only just settles within the lead-in owes the edge of its intervals to it.
+    halved = change(Engine(fit.layout, build_timeline(fit.layout, fit.events, stretch=0.5)))
+    if moved > _MATERIAL_ERROR or halved > 10 * _MATERIAL_ERROR:
         yield Message(
             "At these estimates maintenance erases so little that the systems have hardly a steady "
-            f"state: a past twice as long moves the log-likelihood by {moved:.2g}. The fit then "
-            "depends on how old they are. Say when they were new, even roughly.",
+            "state, so the fit depends on how old they are. Say when they were new, even roughly.",
             "hardly_steady",
             "Give origin= a date when reading the log.",
             ["origin"],
-            change=moved,
+            change=max(moved, halved),
         )
 
 

@@ -59,17 +59,6 @@ def _counted(events: Events, edges: Floats) -> Events:
     return replace(events, rows=rows, details=Details(rows, columns))
 
 
-def scattered(events: Events) -> Events:
-    """Counted failures at fixed, random times in their intervals. Even spacing would look like a
-    pattern to anything that reads the gaps."""
-    if (intervals := events.failure_intervals) is None:
-        return events
-    time, (low, high) = events.rows.time.copy(), intervals.T
-    time[events.rows.type == CM] = high - np.random.default_rng(0).random(len(low)) * (high - low)
-    rows = events.rows._replace(time=time)
-    return replace(events, rows=rows.take(rows.order()), details=None)
-
-
 class Replicas:
     """Draws logs like `events` from a model.
 

@@ -273,6 +273,7 @@ class Model:
                 "unrecorded_past",
                 "Or use events.new_at_start() to treat each system as new when recording began.",
                 ["new_at_start"],
+                brief=f"Some failures were not recorded, and {cause}.",
             )
         has_pm = events.pm_rhythm is not None and np.isfinite(events.pm_rhythm).any()
         settles = repair.forgets or (has_pm and any(it.forgets for it in pms))
@@ -284,6 +285,7 @@ class Model:
                 "no_steady_state",
                 "Give origin= a date when reading the log.",
                 ["origin"],
+                brief="The systems' ages are unknown, and this model has no steady state.",
             )
 
     def __str__(self) -> str:

@@ -12,6 +12,7 @@ import pandas as pd
 from vamlab.compiled import Floats
 from vamlab.data.events import CM, PM
 from vamlab.engine.paths import Path
+from vamlab.engine.timeline import as_modelled
 from vamlab.errors import ModelError
 from vamlab.estimation import curves
 from vamlab.estimation.fitting import Fit, require_fit
@@ -51,7 +52,7 @@ class History:
     def __init__(self, fit: Fit, system: object = None) -> None:
         fleet = require_fit(fit).events
         self.name = fleet.systems[0 if system is None else fleet.index_of(system)]
-        self.events = events = fleet.select(self.name)
+        self.events = events = as_modelled(fit.layout, fleet.select(self.name))
         name = shortened(self.name, fleet.systems, 24)
         self.suffix = f" ({name})" if len(fleet.systems) > 1 else ""
         self._dated = events.origins is not None
