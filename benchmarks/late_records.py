@@ -22,12 +22,10 @@ def recovery(logs=200):
     for seed in range(logs):
         log = vl.simulate(MODEL, TRUTH, systems=20, start=5, until=8, seed=seed)
         for way, events in {"as it is": log, "new_at_start": log.new_at_start()}.items():
-            fit, row = vl.fit(MODEL, events), {"way": way}
-            for name in ("beta", "rho_cm"):
-                pieces, row[name] = profile_interval(fit, name).pieces, fit.params[name]
-                row[f"{name} covered"] = any(low <= TRUTH[name] <= high for low, high in pieces)
-            rows.append(row)
-    how = {it: "mean" if "covered" in it else "median" for it in list(rows[0])[1:]}
+            fit = vl.fit(MODEL, events)
+            covered = any(low <= 2.5 <= high for low, high in profile_interval(fit, "beta").pieces)
+            rows.append({"way": way, **fit.params, "covered": covered})
+    how = {"beta": "median", "rho_cm": "median", "covered": "mean"}
     print(pd.DataFrame(rows).groupby("way").agg(how).round(3))
 
 

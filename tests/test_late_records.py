@@ -205,7 +205,7 @@ def test_notes_on_the_error_of_the_integration():
     events, model = log_of(rows, 5, origin="unknown"), vl.Model("ARAinf")
     assert not codes(held(model, events))
     assert "hardly_steady" in codes(held(model, events, rho_cm=0.0, alpha=0.02))
-    with pytest.raises(vl.ModelError, match="no steady state.*origin="):
+    with pytest.raises(vl.ModelError, match=r"no steady state.*origin="):
         vl.fit(vl.Model("ARA1"), events)
     # Far more failures in the past than the record suggests are too many for the steps.
     late = log_of([(5, "START"), *((5 + t, it) for t, it in rows)], 5)
@@ -232,7 +232,8 @@ def test_trend_tests_keep_to_the_windows():
     truth = held(vl.Model(), log_of(rows, 30), alpha=3, beta=1)
     draws = (Resampler(truth).draw(np.random.SeedSequence(it)) for it in range(60))
     scores = np.array([vl.trend_tests(it).statistic for it in draws])
-    assert scores.mean(0) == pytest.approx(0, abs=0.4) and scores.std(0) == pytest.approx(
+    assert scores.mean(0) == pytest.approx(0, abs=0.4)
+    assert scores.std(0) == pytest.approx(
         1, abs=0.3
     )
 

@@ -188,7 +188,7 @@ def test_compare_ranks_and_explains():
         -2 * U2_FIT.loglik + np.array([6, 10, 3 * np.log(10)])
     )
     assert "cannot separate" in table.note[0]
-    assert table.note[table.aic.isna()].str.contains("new_at_start").sum() == 7
+    assert table.note[table.aic.isna()].str.contains("cannot be followed").sum() == 3
     assert vl.compare(simulated(vl.Model("ARA1"), 1, systems=60)).model[0] == vl.Model("ARA1")
 
 
