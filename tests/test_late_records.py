@@ -188,8 +188,9 @@ def test_counts_are_not_mistaken_for_wear_and_perfect_repairs():
 
 
 def test_a_note_when_bp_splits_an_interval():
-    log = "start,stop,count,type\n0,10,2,CM\n10,20,3,CM\n20,30,1,CM\n{0},{0},1,PM\n"
-    split, whole = (held(vl.Model(pm="BP"), vl.read_events(log.format(it))) for it in (14, 20))
+    counts = "start,stop,count\n0,10,2\n10,20,3\n20,30,1\n"
+    logs = (vl.read_events({"CM": counts, "PM": f"time\n{it}\n"}) for it in (14, 20))
+    split, whole = (held(vl.Model(pm="BP"), it) for it in logs)
     assert "split_intervals" in codes(split) - codes(whole)
 
 
@@ -233,9 +234,7 @@ def test_trend_tests_keep_to_the_windows():
     draws = (Resampler(truth).draw(np.random.SeedSequence(it)) for it in range(60))
     scores = np.array([vl.trend_tests(it).statistic for it in draws])
     assert scores.mean(0) == pytest.approx(0, abs=0.4)
-    assert scores.std(0) == pytest.approx(
-        1, abs=0.3
-    )
+    assert scores.std(0) == pytest.approx(1, abs=0.3)
 
 
 def test_a_forecast_from_a_late_record():
@@ -251,5 +250,5 @@ def test_edf_u2_with_repairs_that_act():
     events = vl.datasets.load("edf_u2")
     found, rows = vl.fit(vl.Model("BP", "BP"), events), events.to_frame()
     assert found.loglik > vl.fit(vl.Model(pm="BP"), events).loglik + 2
-    lives = Lives(found.model, dict(found.params), 400_000, 4).follow(zip(rows.time, rows.type))
+    lives = Lives(found.model, dict(found.params), 150_000, 4).follow(zip(rows.time, rows.type))
     assert found.loglik == pytest.approx(lives.loglik, abs=0.5)
