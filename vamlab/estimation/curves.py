@@ -14,7 +14,6 @@ from vamlab.engine.timeline import as_modelled, scattered
 from vamlab.errors import ModelError, require_ages, require_choice
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.per_system import for_each_system
-from vamlab.estimation.replicas import scattered
 from vamlab.estimation.subjects import or_posterior
 
 RENEWALS = ("unknown", "likely", "all")
