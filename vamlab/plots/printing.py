@@ -56,6 +56,12 @@ def _mark_axis(axis: Any, scale: str, names: Sequence[str], limits: Any, most: i
         formats = ["%Y", "%b %Y", "%d %b %Y", "%d %b %H:%M", "%H:%M", "%H:%M:%S"]
         formatter = dates.ConciseDateFormatter(locator, formats=formats, zero_formats=formats)
         axis.set_ticks(places, formatter.format_ticks(days))
+    elif scale == "log" and 1e-3 < min(limits) < max(limits) < min(1e6, 300 * min(limits)):
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if max(limits) < 40 * min(limits) else (1, 3))
+        )
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
     elif scale == "linear":
         axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]))
         axis.get_major_formatter().set_useOffset(False)

@@ -53,15 +53,16 @@ def misfits(post: Posterior) -> Iterator[Message]:
             expected=expected,
         )
 
-    middle = ((post.events.starts + post.events.ends) / 2)[line.system]
-    later = ((line.time - middle) / np.maximum(line.duration, 1e-300)).clip(0, 1)
-    seen, total = int((line.failed & (line.time > middle)).sum()), int(line.failed.sum())
+    # A stretch is placed by its start, which its own failure has no say in.
+    elapsed = line.time - line.duration - post.events.starts[line.system]
+    later = elapsed > np.median(post.events.ends - post.events.starts) / 2
+    seen, total = int((line.failed & later).sum()), int(line.failed.sum())
     share = float(exposure @ later / exposure.sum())
     if 0 < share < 1 and abs(seen - total * share) > _CLEAR * math.sqrt(
         total * share * (1 - share)
     ):
         yield Message(
-            f"The second half of the record has {seen:,} of the {total:,} failures, where the "
+            f"The later part of the record has {seen:,} of the {total:,} failures, where the "
             f"models expect about {total * share:,.0f}. Something changed, in the equipment, its "
             f"duty or the recording, and the forecast may be too "
             f"{'low' if seen > total * share else 'high'}.",

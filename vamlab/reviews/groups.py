@@ -79,6 +79,7 @@ class GroupJob:
     events: Events
     pm_cost: float
     cm_cost: float
+    is_pm_cost_known: bool
     horizon: float
     life: float
     year: float  # the span for which savings are given
@@ -86,7 +87,7 @@ class GroupJob:
 
     def __call__(self) -> GroupReview:
         events = replace(self.events, imputes_past=True)
-        current = events.usual_period() or math.inf
+        current = ledger.present_period(events)
         with task("Reviewing") as report:
             post = sample_models(
                 family.candidates(events),
@@ -126,10 +127,20 @@ class GroupJob:
             few = counted(events.n_failures, "failure")
             fact = f"With {few}, there is too little data to advise a change."
             notes.append(Message(fact, "too_little_data"))
-        changes = enough and np.median(plan.savings) > _WORTH_CHANGING * plan.current_cost_rate
-        if changes and not events.n_pms:
+        # With neither the effect nor the cost of a PM to go by, a saving would be invented.
+        can_advise = enough and (is_tried or self.is_pm_cost_known)
+        saves = np.median(plan.savings) > _WORTH_CHANGING * plan.current_cost_rate
+        changes = can_advise and saves
+        if enough and not can_advise:
+            fact = "The log has no PM and no cost for one, so it cannot show whether PM would pay."
+            remedy = "Give pm_cost= to see what a PM that renews would save."
+            notes.append(Message(fact, "pm_unknown", remedy, ["pm_cost"]))
+        elif changes and not is_tried:
             fact = "The log has no PM, so a PM is taken to make a system as good as new."
             notes.append(Message(fact, "pm_untried"))
+        if is_tried and not events.usual_period():
+            fact = "PMs follow no period, so today's practice is taken as their average rate."
+            notes.append(Message(fact, "pm_irregular"))
         scale = len(events.systems) * self.year
         low, saving, high = np.quantile(plan.savings, [0.05, 0.5, 0.95]) * scale * changes
         row = {
@@ -139,11 +150,11 @@ class GroupJob:
             "pm_helps": family.chance_that_pm_helps(post) if is_tried else math.nan,
             "current": current,
             "period": plan.period if changes else current,
-            "saving": saving,
+            "saving": saving + 0.0,  # not -0.0
             "saving_lower": low + 0.0,
-            "saving_upper": high,
+            "saving_upper": high + 0.0,
             "chance_better": plan.chance_better if changes else math.nan,
-            "enough_data": enough,
+            "enough_data": can_advise,
             "pm_cost": self.pm_cost,
             "cm_cost": self.cm_cost,
         }

@@ -23,6 +23,13 @@ def mean_cost(events: Events, type_: int) -> float | None:
     return float(known.mean()) if len(known) else None
 
 
+def present_period(events: Events) -> float:
+    """The usual time between PMs, or else the time watched per PM; infinite with none."""
+    _, opens, closes = events.windows()
+    pms = recorded(events, PM).sum()
+    return events.usual_period() or (float((closes - opens).sum() / pms) if pms else np.inf)
+
+
 def system_records(events: Events) -> pd.DataFrame:
     """A row per system. Cost and downtime, if the log has them, cover failures and PMs."""
     system, size = events.rows.system, len(events.systems)

@@ -43,7 +43,7 @@ class Review(Result):
     """Advice for each class and figures for each system. Get one from `review`.
 
     docs/review.md lists the columns of `groups` and `systems`. Savings are for a `year`, which is
-    the horizon if the log's unit of time is not known. `assumptions` are the review's own notes.
+    the horizon if the log's time is not the calendar's. `assumptions` are the review's own notes.
     """
 
     events: Events
@@ -142,9 +142,11 @@ class Review(Result):
             file.write(workbook(self))
 
     def _headline(self) -> str:
-        changed, total = self.groups[self.groups.period != self.groups.current], self.fleet
-        where = f"for {listing(changed.index, 5)}" if self.by else "for this equipment"
-        advice = f"Change the PM {where}." if len(changed) else "Keep today's practice."
+        sure, total, sentences = self.groups.chance_better, self.fleet, []
+        for verb, chosen in (("Change", sure >= wording.SURE), ("Reconsider", sure < wording.SURE)):
+            where = f" for {listing(sure.index[chosen], 5)}" * bool(self.by)
+            sentences += [f"{verb} the PM{where}."] * int(chosen.any())
+        advice = " ".join(sentences) or "Keep today's practice."
         actors = f" Bad actors: {listing(self.bad_actors.index, 5)}." * bool(len(self.bad_actors))
         return (
             f"{advice}{actors} As things are, expect about {wording.rough(total.expected)} "
@@ -164,9 +166,15 @@ def _unit(events: Events) -> str:
     return events.unit or "units of time"
 
 
+def _year(events: Events) -> float | None:
+    """A year in the log's unit, unless that is unknown or may be running hours."""
+    seconds = SECONDS_PER_UNIT.get(events.unit or "", 0)
+    is_calendar = seconds and (events.origins is not None or seconds >= SECONDS_PER_UNIT["days"])
+    return SECONDS_PER_UNIT["years"] / seconds if is_calendar else None
+
+
 def _per(events: Events, horizon: float) -> str:
-    has_years = events.unit in SECONDS_PER_UNIT
-    return "a year" if has_years else f"every {wording.rough(horizon)} {_unit(events)}"
+    return "a year" if _year(events) else f"every {wording.rough(horizon)} {_unit(events)}"
 
 
 def _given(price: Price, name: str, what: str) -> float | None:
@@ -175,16 +183,10 @@ def _given(price: Price, name: str, what: str) -> float | None:
     return None if price is None else require_positive(f"The cost of a {what}", price)
 
 
-def _prices(
-    name: str, own: Events, whole: Events, pm_cost: Price, cm_cost: Price
-) -> tuple[float, float, bool]:
-    """Those given, or the class's own, or the plant's; and whether their ratio is assumed."""
-    pm, cm = (
-        _given(price, name, what) or ledger.mean_cost(own, type_) or ledger.mean_cost(whole, type_)
-        for price, what, type_ in ((pm_cost, "PM", PM), (cm_cost, "failure", CM))
-    )
-    known = pm or (cm / _USUAL_COST_RATIO if cm else 1.0)
-    return known, cm or known * _USUAL_COST_RATIO, not (pm and cm)
+def _price(price: Price, type_: int, name: str, own: Events, whole: Events) -> float | None:
+    """The cost given, or the class's own mean, or the plant's."""
+    given = _given(price, name, "PM" if type_ == PM else "failure")
+    return given or ledger.mean_cost(own, type_) or ledger.mean_cost(whole, type_)
 
 
 def _run(jobs: Sequence[GroupJob], executor: Executor | None) -> list[GroupReview]:
@@ -289,9 +291,7 @@ def review(
                 f"No class is called {listing(sorted(strangers))}. They are: {listing(names, 20)}.",
                 "unknown_class",
             )
-    year = (
-        SECONDS_PER_UNIT["years"] / events.unit_seconds if events.unit in SECONDS_PER_UNIT else None
-    )
+    year = _year(events)
     if horizon is None:
         horizon = year or float(f"{(events.ends - events.starts).mean() / 5:.1g}")
     horizon, is_stated = require_positive("horizon", horizon), life is None
@@ -301,19 +301,11 @@ def review(
     root, jobs, guessed = streams.sequence(seed), [], []
     for index, name in enumerate(names):
         own = events if by is None else events.select(where={by: name})
-        *prices, is_guess = _prices(name, own, events, pm_cost, cm_cost)
-        guessed += [name] * is_guess
-        jobs.append(
-            GroupJob(
-                own,
-                prices[0],
-                prices[1],
-                horizon,
-                life,
-                year or horizon,
-                streams.child(root, index),
-            )
-        )
+        pm, cm = _price(pm_cost, PM, name, own, events), _price(cm_cost, CM, name, own, events)
+        guessed += [name] * (not (pm and cm))
+        low = pm or (cm / _USUAL_COST_RATIO if cm else 1.0)
+        high, own_seed = cm or low * _USUAL_COST_RATIO, streams.child(root, index)
+        jobs.append(GroupJob(own, low, high, bool(pm), horizon, life, year or horizon, own_seed))
     details = dict(zip(names, _run(jobs, executor)))
 
     groups = pd.DataFrame([it.row for it in details.values()], pd.Index(names, name=by or "class"))
@@ -327,5 +319,6 @@ def review(
     systems = pd.concat([it.systems for it in details.values()]).loc[list(events.systems)]
     systems.insert(0, "class", labels)
     systems = systems.assign(**_next_pms(events, groups.period[labels].to_numpy(), today))
+    guessed = [it for it in guessed if groups.enough_data[it]]
     notes = _assumptions(events, guessed, life, is_stated, today)
     return Review(events, by, horizon, life, year or horizon, groups, systems, details, notes)

@@ -7,6 +7,8 @@ from typing import Any
 
 from vamlab.bayes.plans import chance
 
+SURE = 0.8  # the chance of saving above which a change is advised outright
+
 
 def rough(value: float) -> str:
     """A figure to three significant digits."""
@@ -31,10 +33,12 @@ def advice(row: Any, unit: str, per: str, money: str) -> str:
     """What to do about one class. `per` is the span of its saving, and `money` its unit."""
     today = practice(row.current, unit)
     if not row.enough_data:
-        return f"Keep to {today}: there is too little data to advise a change."
+        return f"Keep to {today}: the log says too little to advise a change."
     if row.period == row.current:
         return f"Keep to {today}: no change is expected to save anything."
     action = f"Do {practice(row.period, unit)}" if row.period < math.inf else "Run to failure"
+    if row.chance_better < SURE:
+        action = f"Not settled, but the data lean to {practice(row.period, unit)}"
     return (
         f"{action}, in place of {today}. That should save about {rough(row.saving)}{money} {per} "
         f"({rough(row.saving_lower)} to {rough(row.saving_upper)}); the chance that it saves "
