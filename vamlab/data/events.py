@@ -266,6 +266,10 @@ class Events:
         rows = rows.take(kept)
         return replace(self, rows=rows, details=Details(rows, columns) if columns else None)
 
+    def without_rows(self, positions: Ints) -> Events:
+        """The same records, less these positions of `rows`."""
+        return self._keeping(~np.isin(np.arange(len(self.rows.time)), positions))
+
     def new_at_start(self) -> Events:
         """Pretend each system was new when recording began: drop earlier PMs, restart the clock."""
         starts, rows, origins = self.starts, self.rows, self.origins

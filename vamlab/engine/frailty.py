@@ -16,6 +16,9 @@ from vamlab.engine.segments import is_usable, refresh
 from vamlab.model.codes import FRAILTY
 
 _CENTRINGS = 2
+# Larger exposures may have been capped. A multiplier charges only their logarithm, which the
+# uncapped rates would then outweigh.
+_ABSURD = 1e60
 
 
 @kernel
@@ -43,6 +46,8 @@ def _gamma_term(variance: float, system: Record, exposure: float) -> float:
     scaled = variance * exposure
     system.multiplier = (1 + variance * system.failures) / (1 + scaled)
     shrunk = exposure * (math.log1p(scaled) / scaled if scaled else 1.0)
+    if exposure > _ABSURD:
+        return -math.inf
     return system.log_moment - (1 + variance * system.failures) * shrunk
 
 

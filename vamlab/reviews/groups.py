@@ -23,6 +23,7 @@ from vamlab.model.codes import FRAILTY
 from vamlab.model.model import Model
 from vamlab.progress import task
 from vamlab.reviews import checks, family, ledger
+from vamlab.reviews.repeats import without_repeats
 
 FEWEST_FAILURES = 5
 FUTURES = 4000
@@ -72,6 +73,16 @@ def _standing(post: Posterior, random: np.random.Generator) -> dict[str, Floats]
     }
 
 
+def _in_visits(faults: Any, visits: float) -> dict[str, Any]:
+    """A forecast of faults as one of failures, at so many visits for each fault."""
+    spread = 0.5 * np.sqrt(faults["expected"] * (visits - 1))  # the visits vary too
+    return {
+        "expected": faults["expected"] * visits,
+        "lower": np.floor(np.maximum(faults["lower"] * visits - spread, 0)),
+        "upper": np.ceil(faults["upper"] * visits + spread),
+    }
+
+
 @dataclass(frozen=True)
 class GroupJob:
     """Everything that a class's review depends on, so that it can run anywhere."""
@@ -86,7 +97,9 @@ class GroupJob:
     seed: np.random.SeedSequence
 
     def __call__(self) -> GroupReview:
-        events = replace(self.events, imputes_past=True)
+        faults, merged = without_repeats(self.events)
+        events = replace(faults, imputes_past=True)
+        visits = self.events.n_failures / events.n_failures if merged else 1.0
         current = ledger.present_period(events)
         with task("Reviewing") as report:
             post = sample_models(
@@ -97,27 +110,29 @@ class GroupJob:
                 seeks_peaks=False,
             )
             report(0.6)
-            row, curve, notes = self._advice(post, current)
+            row, curve, notes = self._advice(post, current, visits)
             report(0.85)
             pm = current if current < math.inf else None
             groups, seed = list(post.groups(_FORECAST_DRAWS)), streams.child(self.seed, 2)
             future = forecast_over(groups, self.horizon, seed, [], (), pm=pm, replicates=FUTURES)
         random = np.random.default_rng(streams.child(self.seed, 3))
-        systems = ledger.system_records(events).assign(**_standing(post, random))
-        systems[["expected", "lower", "upper"]] = future.systems[["expected", "lower", "upper"]]
-        row |= {it: future.fleet[it] for it in ("expected", "lower", "upper")}
+        systems = ledger.system_records(self.events).assign(**_standing(post, random))
+        systems["ordinary"] *= visits
+        systems = systems.assign(**_in_visits(future.systems, visits))
+        row |= _in_visits(future.fleet, visits)
         raised = [it for it in (*post.notes, *future.notes) if isinstance(it, Message)]
         notes += [it for it in raised if it.code in ("poor_sample", "mean_unsteady")]
         totals = random.permutation(np.resize(future.totals, FUTURES))
-        return GroupReview(row, systems, totals, curve, post.weights, tuple(notes))
+        totals += random.poisson(totals * (visits - 1))
+        return GroupReview(row, systems, totals, curve, post.weights, (*merged, *notes))
 
     def _advice(
-        self, post: Posterior, current: float
+        self, post: Posterior, current: float, visits: float
     ) -> tuple[dict[str, Any], pd.DataFrame, list[Message]]:
         events = post.events
         notes: list[Message] = []
         costs = DrawCosts(
-            post, self.pm_cost, self.cm_cost, _COSTED_DRAWS, streams.child(self.seed, 1)
+            post, self.pm_cost, self.cm_cost * visits, _COSTED_DRAWS, streams.child(self.seed, 1)
         )
         plan = best_plan(post, costs, self.life, current)
         is_tried = bool(ledger.recorded(events, PM).any())
@@ -138,14 +153,20 @@ class GroupJob:
         elif changes and not is_tried:
             fact = "The log has no PM, so a PM is taken to make a system as good as new."
             notes.append(Message(fact, "pm_untried"))
-        if is_tried and not events.usual_period():
+        if changes and plan.period > 2 * current:
+            fact = (
+                "So long a period is beyond today's experience: lengthen it in steps, and keep "
+                "any PM that safety, the law or a warranty calls for."
+            )
+            notes.append(Message(fact, "beyond_experience"))
+        if is_tried and current != events.usual_period():
             fact = "PMs follow no period, so today's practice is taken as their average rate."
             notes.append(Message(fact, "pm_irregular"))
         scale = len(events.systems) * self.year
         low, saving, high = np.quantile(plan.savings, [0.05, 0.5, 0.95]) * scale * changes
         row = {
             "systems": len(events.systems),
-            "failures": events.n_failures,
+            "failures": self.events.n_failures,
             "wears": chance_of_wear(post),
             "pm_helps": family.chance_that_pm_helps(post) if is_tried else math.nan,
             "current": current,
@@ -155,7 +176,7 @@ class GroupJob:
             "saving_upper": high + 0.0,
             "chance_better": plan.chance_better if changes else math.nan,
             "enough_data": can_advise,
-            "pm_cost": self.pm_cost,
+            "pm_cost": self.pm_cost if is_tried or self.is_pm_cost_known else math.nan,
             "cm_cost": self.cm_cost,
         }
         return row, plan.curve, notes

@@ -24,10 +24,13 @@ def mean_cost(events: Events, type_: int) -> float | None:
 
 
 def present_period(events: Events) -> float:
-    """The usual time between PMs, or else the time watched per PM; infinite with none."""
+    """The usual time between PMs, or their average if that is far from it; infinite with none."""
     _, opens, closes = events.windows()
-    pms = recorded(events, PM).sum()
-    return events.usual_period() or (float((closes - opens).sum() / pms) if pms else np.inf)
+    pms, usual = recorded(events, PM).sum(), events.usual_period()
+    watched, slack = float((closes - opens).sum()), len(opens)  # a window can hold one more or less
+    if usual and abs(watched / usual - pms) <= 0.25 * pms + slack:
+        return usual
+    return watched / pms if pms else np.inf
 
 
 def system_records(events: Events) -> pd.DataFrame:

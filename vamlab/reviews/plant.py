@@ -296,7 +296,9 @@ def review(
         horizon = year or float(f"{(events.ends - events.starts).mean() / 5:.1g}")
     horizon, is_stated = require_positive("horizon", horizon), life is None
     life = require_positive("life", stated_life(events) if life is None else life)
-    today = pd.Timestamp.now().normalize() if today is None else pd.Timestamp(today)
+    if pd.isna(today := pd.to_datetime("today" if today is None else today, errors="coerce")):
+        raise ModelError("today= must be a date, such as '2025-03-01'.", "not_a_date")
+    today = today.normalize()
 
     root, jobs, guessed = streams.sequence(seed), [], []
     for index, name in enumerate(names):

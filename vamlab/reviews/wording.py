@@ -39,8 +39,9 @@ def advice(row: Any, unit: str, per: str, money: str) -> str:
     action = f"Do {practice(row.period, unit)}" if row.period < math.inf else "Run to failure"
     if row.chance_better < SURE:
         action = f"Not settled, but the data lean to {practice(row.period, unit)}"
+    ends = rough(row.saving_lower), rough(row.saving_upper)
     return (
-        f"{action}, in place of {today}. That should save about {rough(row.saving)}{money} {per} "
-        f"({rough(row.saving_lower)} to {rough(row.saving_upper)}); the chance that it saves "
+        f"{action}, in place of {today}. That should save about {rough(row.saving)}{money} {per}"
+        f"{f' ({ends[0]} to {ends[1]})' * (ends[0] != ends[1])}; the chance that it saves "
         f"anything is {chance(row.chance_better)}."
     )
