@@ -1,14 +1,18 @@
 """Systems that differ, against integrals over the multiplier of the likelihood without frailty."""
 
+import io
+import json
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import public_file, reference, typical_params
+from support import PUBLIC, public_file, reference, typical_params
 
 import vamlab as vl
+from vamlab import cli, saving
+from vamlab.plots import checks, differences
 
 COSTS = {"pm_cost": 1, "cm_cost": 3}
 RENEWED = vl.Model(pm="AGAN", frailty="gamma")
@@ -107,6 +111,83 @@ def test_the_next_pm_is_when_the_intensity_given_the_record_reaches_the_threshol
 def test_a_schedule_costs_what_the_forecast_says(cm, pm):
     fit = fixed_fit(vl.Model(cm, pm, frailty="gamma"))
     options = {"horizon": 1, "system": "2", "perfect_pm": True}
-    found = vl.planning.schedule(fit, pm_cost=1000, cm_cost=1, **options)
+    found = vl.planning.schedule(fit, pm_cost=10, cm_cost=1, **options)
     expected = vl.forecast(fit, 1, system="2", replicates=100_000, seed=1).fleet.expected
     assert not found.times and found.cost == pytest.approx(expected, rel=0.015)
+
+
+def fleet(variance, seed=1, systems=25):
+    model = vl.Model(pm="ARAinf", frailty="gamma")
+    params = {"eta": 1, "beta": 2, "rho_pm": 0.7, "frailty": variance}
+    return vl.simulate(model, params, systems=systems, until=5.5, pm=1, seed=seed)
+
+
+def is_noted(notes):
+    return any(it.code == "systems_differ" for it in notes)
+
+
+@pytest.mark.parametrize("effects", [("ABAO", "AGAN"), ("ARAinf", "ARAinf"), ("QR", "BP")])
+def test_the_note_tells_unlike_fleets_from_alike_ones(effects):
+    assert not is_noted(vl.fit(vl.Model(*effects), fleet(0)).notes)
+    fit = vl.fit(vl.Model(*effects), fleet(1))
+    assert is_noted(vl.forecast(fit, 0.1, replicates=10, seed=1).fit_notes)
+    assert is_noted(vl.planning.periodic(fit, life=1, precision=0.1, pm_cost=9, cm_cost=1).notes)
+
+
+def test_compare_finds_frailty_only_where_it_is():
+    for variance in (0, 1):
+        params = {"eta": 1, "beta": 2, "rho_cm": 0.5, "frailty": variance}
+        model = vl.Model("ARAinf", frailty="gamma")
+        table = vl.compare(vl.simulate(model, params, systems=12, until=4, seed=2))
+        assert model in set(table.model) and bool(table.model[0].frailty) == bool(variance)
+
+
+def test_unlike_constant_rates_are_not_taken_for_more():
+    params = {"eta": 1, "beta": 1, "frailty": 1}
+    table = vl.compare(vl.simulate(vl.Model(frailty="gamma"), params, systems=12, until=5, seed=1))
+    assert table.attrs["notes"][0].code == "no_better_than_constant_rate"
+
+
+def test_intervals_and_findings_at_and_above_a_variance_of_zero():
+    model = vl.Model(pm="ARAinf", frailty="gamma")
+    fits = (vl.fit(model, fleet(0, seed)) for seed in range(9))
+    fit = next(it for it in fits if it.params.frailty == 0)
+    for method in ("profile", "wald", "bootstrap"):
+        lower, upper, note = vl.confint(fit, method=method, replicates=40, seed=1).loc["frailty"]
+        assert lower == 0 < upper < 0.3 and "one-sided" in note
+    held = vl.fit(model, fit.events, fixed={"frailty": vl.confint(fit).upper["frailty"]})
+    assert fit.loglik - held.loglik == pytest.approx(1.9207, abs=0.01)
+    assert "do not show that the systems differ" in vl.findings(fit)[-1]
+
+    fit = vl.fit(model, fleet(1, systems=200))
+    wald, profile = (vl.confint(fit, method=it)[["lower", "upper"]] for it in ("wald", "profile"))
+    assert wald.to_numpy() == pytest.approx(profile.to_numpy(), rel=0.05)
+    assert f"the worst, {fit.events.summary().failures.idxmax()}, fails" in vl.findings(fit)[-1]
+
+
+def test_rivals_files_and_the_command_line_keep_the_frailty(tmp_path, capsys):
+    fit = vl.fit(vl.Model(pm="ARAinf", frailty="gamma"), fleet(1, systems=6))
+    assert all(it.frailty for it in vl.goodness_of_fit(fit, replicates=2, seed=1).rivals)
+    again = vl.load(io.BytesIO(saving.dumps(fit)))
+    pd.testing.assert_frame_equal(vl.multipliers(again), vl.multipliers(fit))
+    fit.events.to_frame().to_csv(path := tmp_path / "log.csv", index=False)
+    assert cli.main(["fit", str(path), "--pm", "ARAinf", "--frailty", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["params"] == pytest.approx(dict(fit.params), 1e-4)
+
+
+@pytest.mark.parametrize("pm", ["ARAinf", "BP"])
+def test_the_residual_plot_is_straight_with_few_failures_for_each_system(pm):
+    fit = fixed_fit(vl.Model(pm=pm, frailty="gamma"), systems=2000, until=1.6)
+    columns = checks.residuals(fit).layers["residuals"].columns
+    assert vl.residuals(fit).residual.mean() < 0.6
+    assert columns["y"][300:900] == pytest.approx(columns["x"][300:900], rel=0.1)
+
+
+def test_the_worst_slurry_pump_comes_first():
+    if not (path := PUBLIC.parent / "simulated_pump_orders.csv").exists():
+        pytest.skip("the pumps are not here")
+    options = {"origin": "unknown", "start": "2019-01-01", "end": "2024-12-31"}
+    events = vl.read_events(path, types={"PM01": "CM", "PM02": "PM", "PM03": "ignore"}, **options)
+    fit = vl.fit(RENEWED, events.select(where={"Object Type": "SLURRY"}))
+    assert differences.multipliers(fit).y_ticks[-1] == "P-103"
+    assert vl.forecast(fit, 365, pm=365, seed=1).systems.expected.idxmax() == "P-103"

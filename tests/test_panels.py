@@ -175,6 +175,7 @@ def test_every_public_plot_is_a_figure():
     arguments = {
         "mcf": [fit.events],
         "forecast": [forecast],
+        "mcf_difference": [fit.events, fit.events],
         "next_failure": [forecast],
         "cost_curve": [vl.planning.periodic(fit, **costs)],
         "inspection_costs": [

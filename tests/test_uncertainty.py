@@ -4,14 +4,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from dense_grids import small_data
 from scipy import optimize, stats
 from support import MODELS, U2_MODEL, history, simulated, typical_params
 
 import vamlab as vl
-from vamlab.diagnostics.trends import _robust_variance
 from vamlab.diagnostics.uniformity import distribution_statistics, shuffle_statistics
 from vamlab.estimation.resampling import Resampler
 
@@ -100,27 +98,6 @@ def test_replicates_keep_each_systems_design():
     ]
     assert kept[0] == kept[1]
     assert copy.summary().failures.iloc[1] == 2 and copy.covariate_frame().x.tolist() == [0, 1]
-
-
-def test_mcf_matches_the_direct_formulas():
-    random = np.random.default_rng(1)
-    spans = [(random.integers(0, 4), random.integers(6, 12)) for _ in range(12)]
-    logs = [
-        history(random.integers(a, b + 1, 3), start=a, end=b, system=n)
-        for n, (a, b) in enumerate(spans)
-    ]
-    table = vl.mcf(events := vl.read_events(pd.concat([it.to_frame() for it in logs])))
-    times = table.time.to_numpy()
-    at_risk = np.array([(a <= times) & (times <= b) for a, b in spans])
-    counts = np.array(
-        [[(it.to_frame().query("type == 'CM'").time == t).sum() for t in times] for it in logs]
-    )
-    rate = counts.sum(0) / at_risk.sum(0)
-    variance = ((at_risk / at_risk.sum(0) * (counts - rate)).cumsum(1) ** 2).sum(0)
-    assert table.mcf.to_numpy() == pytest.approx(rate.cumsum())
-    assert _robust_variance(events, times, at_risk.sum(0), counts.sum(0)) == pytest.approx(
-        variance, abs=1e-9
-    )
 
 
 def test_trend_tests():

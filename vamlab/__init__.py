@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 from vamlab import datasets, laws, policies
 from vamlab.data.events import Events
 from vamlab.data.reading.reader import read_events
+from vamlab.diagnostics.classes import fit_classes
 from vamlab.diagnostics.comparison import compare
 from vamlab.diagnostics.findings import findings
 from vamlab.diagnostics.goodness import goodness_of_fit
-from vamlab.diagnostics.trends import mcf, trend_tests
+from vamlab.diagnostics.means import mcf, mcf_difference
+from vamlab.diagnostics.trends import trend_tests
 from vamlab.engine.engine import loglik
 from vamlab.errors import DataError, ModelError
 from vamlab.estimation import summary as _summary  # noqa: F401 - gives a Fit its intervals
@@ -60,6 +62,7 @@ __all__ = [
     "explore",
     "findings",
     "fit",
+    "fit_classes",
     "forecast",
     "goodness_of_fit",
     "intensity",
@@ -67,6 +70,7 @@ __all__ = [
     "load",
     "loglik",
     "mcf",
+    "mcf_difference",
     "multipliers",
     "panels",
     "planning",

@@ -29,6 +29,7 @@ _FLAGGED = (
     "pm",
     "cm",
     "baseline",
+    "frailty",
     "method",
     "by",
     "pm_cost",
@@ -135,6 +136,7 @@ def _fit(argv: Sequence[str]) -> None:
         metavar="NAME=LOW:HIGH",
         help="as in rho_cm=-1:1",
     )
+    add("--frailty", nargs="?", const="gamma", help="let systems differ, by a gamma multiplier")
     add("--new-at-start", action="store_true", help="treat systems as new when recording began")
     add(
         "--pm-risk",
@@ -147,11 +149,10 @@ def _fit(argv: Sequence[str]) -> None:
     add("--save", metavar="FILE", help="also save the analysis")
     arguments = parser.parse_args(argv)
 
-    timing = {
-        name: getattr(arguments, name) for name in ("pm_risk", "separate_effects", "inspections")
-    }
+    keywords = ("pm_risk", "separate_effects", "inspections", "frailty")
+    terms = {name: getattr(arguments, name) for name in keywords}
     model = vl.Model(
-        arguments.cm, _pm_effects(arguments.pm), arguments.baseline, arguments.covariate, **timing
+        arguments.cm, _pm_effects(arguments.pm), arguments.baseline, arguments.covariate, **terms
     )
     if arguments.save:
         saving.require_replaceable(arguments.save)

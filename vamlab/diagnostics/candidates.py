@@ -12,6 +12,7 @@ from typing import NamedTuple
 from vamlab.data.events import Events
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, fit
+from vamlab.estimation.spread import HINT, gain_at_estimates
 from vamlab.model.baselines import BASELINES
 from vamlab.model.effects import parse_effect
 from vamlab.model.model import Model
@@ -20,6 +21,7 @@ _CM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "ARI1", "ARIinf", "QR", "BP")
 _PM_EFFECTS = ("ABAO", "AGAN", "ARA1", "ARAinf", "BP")
 _MOST_COVARIATES = 10
 _ALWAYS_TRIED = 3
+_MOST_DEAR_FRAILTIES = 4
 
 
 def usual_family(events: Events) -> list[Model]:
@@ -93,9 +95,40 @@ class Trials:
                 gains[group] = without - fit(replace(plain, covariates=group), events).aic
         return dict(sorted(gains.items(), key=lambda it: -it[1])[:_MOST_COVARIATES])
 
+    @cached_property
+    def dear_frailties(self) -> list[Model]:
+        """Of the leaders in which frailty needs a quadrature, those that are worth it."""
+        gains = {}
+        for found in (self.fits[it] for it in self.leaders(None) if not it.frailty):
+            if _is_dear(found):
+                gains[found] = gain_at_estimates(found, found.engine())
+        ranked = sorted(gains, key=lambda it: it.aic - 2 * gains[it])[:_MOST_DEAR_FRAILTIES]
+        if not self.ranked()[0].model.frailty:
+            untried = not any(it.frailty for it in self.fits)
+            ranked = [it for it in ranked if gains[it] > HINT] or ranked[:untried]
+        return [it.model for it in ranked]
+
     def with_columns(self, model: Model, columns: set[str]) -> Model:
         """`model` with these covariates, in the order of the data."""
         return replace(model, covariates=[it for it in self.events.covariates if it in columns])
+
+
+def _is_dear(found: Fit) -> bool:
+    return found.layout.hidden or found.engine().is_late
+
+
+def _frailty_in_closed_form(model: Model, trials: Trials) -> Iterator[Model]:
+    if len(trials.events.systems) > 1 and not _is_dear(trials.fits[model]):
+        yield replace(model, frailty="gamma")
+
+
+def _frailty_by_quadrature(model: Model, trials: Trials) -> Iterator[Model]:
+    if len(trials.events.systems) > 1 and model in trials.dear_frailties:
+        yield replace(model, frailty="gamma")
+
+
+def _without_frailty(model: Model, trials: Trials) -> Iterator[Model]:
+    yield replace(model, frailty=None)
 
 
 def _promising_covariates(model: Model, trials: Trials) -> Iterator[Model]:
@@ -118,7 +151,10 @@ def _covariates_of_the_best(model: Model, trials: Trials) -> Iterator[Model]:
 
 
 def _other_baselines(model: Model, trials: Trials) -> Iterator[Model]:
+    is_dear = model.frailty and _is_dear(trials.fits[model])
     for name in (name for name, baseline in BASELINES.items() if baseline.compared):
+        if is_dear and not BASELINES[name].clock:  # both together would take minutes
+            continue
         with suppress(ModelError):
             yield replace(model, baseline=name)
         # Repairs that seem to do something may only be standing in for early failures.
@@ -143,17 +179,22 @@ class Stage(NamedTuple):
 # A term that a wrong effect can mimic, as it can a covariate, must be tried with every effect.
 STAGES = (
     Stage(_promising_covariates, None),
+    Stage(_frailty_in_closed_form, None),
+    Stage(_frailty_by_quadrature, None),
     Stage(_one_covariate_more_or_less, 1, repeats=True),
     Stage(_covariates_of_the_best, 8),
     Stage(_other_baselines, 3),
     Stage(_effect_per_kind, 3),
+    Stage(_frailty_in_closed_form, 3),
+    Stage(_without_frailty, 1),
 )
 
 
 def search(trials: Trials) -> None:
     """Try the usual effects, then each of the stages."""
     family = usual_family(trials.events)
-    trials.add(family, later=len(STAGES) + len(family) * bool(trials.events.covariates))
+    passes = bool(trials.events.covariates) + (len(trials.events.systems) > 1)
+    trials.add(family, later=len(STAGES) + len(family) * passes)
     for index, stage in enumerate(STAGES):
         while True:
             leaders = trials.leaders(stage.leaders)

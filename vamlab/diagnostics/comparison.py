@@ -11,7 +11,7 @@ import pandas as pd
 
 from vamlab.data.events import Events, require_events
 from vamlab.diagnostics.candidates import Trials, ageless, search
-from vamlab.diagnostics.wear import cut_off
+from vamlab.diagnostics.wear import cut_off, idle_frailty
 from vamlab.errors import DataError, Message, ModelError
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.model.layout import layout_of
@@ -19,6 +19,7 @@ from vamlab.model.model import Model
 from vamlab.progress import task
 
 CLOSE_AIC = 2.0
+_DIGITS = 6  # so that an idle parameter puts a model exactly 2 behind
 
 
 def scores(found: Fit) -> dict[str, Any]:
@@ -55,8 +56,10 @@ def _constant_rate_notes(best: Fit, trials: Trials) -> list[Message]:
     events, covariates = ageless(best.events), best.model.covariates
 
     def beats_constant_rate(kept: Sequence[str], allowance: float = 0.0) -> bool:
-        constant = fit(Model(pm="ABAO", covariates=kept), events, fixed={"beta": 1})
-        extra = len(best.free) - len(constant.free)
+        constant = fit(
+            Model(pm="ABAO", covariates=kept, frailty=best.model.frailty), events, fixed={"beta": 1}
+        )
+        extra = len(best.free) - len(constant.free) + idle_frailty(constant)
         return best.loglik - constant.loglik > cut_off(extra, events) + allowance
 
     # The likelihood of a model with random PM does not compare with that of a constant rate.
@@ -68,8 +71,9 @@ def _constant_rate_notes(best: Fit, trials: Trials) -> list[Message]:
             "wear, and no clear effect of maintenance."
         )
         return [Message(fact, "only_covariates_matter")]
+    own = " for each system" * bool(best.model.frailty)
     fact = (
-        "The best model does not beat a constant rate by more than choosing among many would "
+        f"The best model does not beat a constant rate{own} by more than choosing among many would "
         "explain."
     )
     return [Message(fact, "no_better_than_constant_rate")]
@@ -78,12 +82,12 @@ def _constant_rate_notes(best: Fit, trials: Trials) -> list[Message]:
 def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.DataFrame:
     """Fit several models and rank them by AIC, best first.
 
-    By default these are the usual effects, with and without covariates, and then variations on the
-    best: other covariates, other baselines, an effect per kind of PM. The columns are model,
-    parameters, loglik, aic, delta, weight, aicc, bic, note, and name: the model as text, to filter
-    by. The note marks leaders that the data cannot separate, and a winner that may be no better
-    than a constant rate, which is also in `attrs["notes"]`. Models that cannot be fitted come last,
-    with the reason.
+    By default these are the usual effects, with and without covariates and frailty, and then
+    variations on the best: other covariates, other baselines, an effect per kind of PM. The columns
+    are model, parameters, loglik, aic, delta, weight, aicc, bic, note, and name: the model as text,
+    to filter by. The note marks leaders that the data cannot separate, and a winner that may be no
+    better than a constant rate, which is also in `attrs["notes"]`. Models that cannot be fitted
+    come last, with the reason.
     """
     require_events(events)
     with task("Comparing models") as report:
@@ -101,7 +105,7 @@ def compare(events: Events, *, models: Sequence[Model] | None = None) -> pd.Data
         for it, why in trials.refusals.items()
     ]
     table = pd.DataFrame([*map(scores, ranked), *refused])
-    table["delta"] = (table.aic - table.aic[0]).clip(lower=0)
+    table["delta"] = (table.aic - table.aic[0]).clip(lower=0).round(_DIGITS)
     table["weight"] = np.exp(-table.delta / 2) / np.exp(-table.delta / 2).sum()
     if (leaders := table.delta < CLOSE_AIC).sum() > 1:
         tie = f"The data cannot separate the first {leaders.sum()} models. "

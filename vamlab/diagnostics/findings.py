@@ -12,10 +12,11 @@ from vamlab.errors import DataError, counted
 from vamlab.estimation.curves import efficiencies
 from vamlab.estimation.fitting import Fit
 from vamlab.estimation.intervals import profile_interval
+from vamlab.estimation.multipliers import multipliers
 from vamlab.estimation.subjects import or_posterior
 from vamlab.model.baselines import Trend
 from vamlab.model.effects import WHOLE_LIFE
-from vamlab.model.parameters import GAMMA, RATIO, RHO, P
+from vamlab.model.parameters import FRAILTY, GAMMA, RATIO, RHO, P
 from vamlab.progress import task
 
 _MOST_COVARIATES = 2
@@ -107,7 +108,7 @@ def _wear(fit: Fit, wear: Wear, span: _Span) -> str:
         course = _COURSES.get(fit.layout.trend(fit.theta), "")
         return f"the equipment wears out with age{course} {figures}{proviso}"
     if wear.state == "improves":
-        unlike = ", or systems differ" if len(fit.events.systems) > 1 else ""
+        unlike = ", or systems differ" * (len(fit.events.systems) > 1 and not fit.model.frailty)
         return (
             "the equipment fails less as it ages: failures cluster early or after "
             f"maintenance{unlike} {figures}"
@@ -171,6 +172,17 @@ def _covariate(fit: Fit, name: str, span: _Span) -> str:
     return f"{subject} multiplies the failure rate by {factor(span.value)} ({figures})"
 
 
+def _spread(fit: Fit, span: _Span) -> str:
+    figures = f"(θ = {span.value:.2g}; {span.text('{:.2g}'.format)})"
+    if not span.pieces or span.is_forced(neutral=0):
+        return f"how much the systems differ is assumed, not shown by the data {figures}"
+    if span.reaches(0):
+        return f"the data do not show that the systems differ {figures}"
+    means = multipliers(fit)["mean"]
+    worst = f"{means.idxmax()}, fails about {means.max():.2g} times as often as an average one"
+    return f"the systems differ {figures}: the worst, {worst}"
+
+
 def _failed_pms(fit: Fit) -> list[str]:
     """Single out the PMs whose efficiency stands far below the rest."""
     if not fit.layout.hidden:
@@ -214,9 +226,10 @@ def _maintenance(fit: Fit, wear: Wear, spans: dict[str, _Span]) -> list[str]:
 
 @or_posterior
 def findings(fit: Fit) -> list[str]:
-    """Return up to three sentences: on wear, on maintenance, and on covariates or failed PMs.
+    """Return up to three sentences: on wear, on maintenance, and on the rest.
 
-    The ranges in them are 95% profile-likelihood intervals. The two strongest covariates are named.
+    The rest is the spread between systems, and the two strongest covariates or else failed PMs.
+    The ranges are 95% profile-likelihood intervals.
     A fit that was moved with `at` is described at its own values, which have no intervals.
     """
     wear, moved = wear_verdict(fit), fit.best is not fit
@@ -225,7 +238,8 @@ def findings(fit: Fit) -> list[str]:
     effects = fit.layout.of_kind(RHO, RATIO, P, among=fit.free)
     if fit.model.separate_effects:
         effects = [name for name in effects if not name.endswith("_on_pm")]
-    wanted, spans = [fit.layout.baseline.shape, *effects, *named], {}
+    spread = fit.layout.of_kind(FRAILTY)
+    wanted, spans = [fit.layout.baseline.shape, *effects, *named, *spread], {}
     with task("Confidence intervals") as report:
         for index, name in enumerate(wanted):
             report(index / len(wanted))
@@ -237,6 +251,7 @@ def findings(fit: Fit) -> list[str]:
     if others := len(gammas[_MOST_COVARIATES:]):
         covariates.append(f"the model has {counted(others, 'weaker covariate')} besides")
     last = covariates or (_failed_pms(fit) if wear.direction > 0 else [])
+    last = [*(_spread(fit, spans[name]) for name in spread), *last]
     first = [_wear(fit, wear, spans[fit.layout.baseline.shape])]
     clauses = ["; ".join(parts) for parts in (first, maintenance, last) if parts]
     return [f"{text[0].upper()}{text[1:]}." for text in clauses]

@@ -54,6 +54,11 @@ def cut_off(parameters: int, events: Events, *, chosen: bool = True) -> float:
     return float(chdtri(max(parameters, 1), tail) * few_failures / 2)
 
 
+def idle_frailty(without_wear: Fit) -> bool:
+    """Whether frailty is of no use without wear, and so one more way to chase noise with it."""
+    return "frailty" in without_wear.free and not without_wear.params["frailty"]
+
+
 def direction_of(layout: Layout, theta: Floats) -> int:
     """1 if the failure rate rises with age, -1 if it falls, and 0 if it is constant."""
     trend = layout.trend(theta)
@@ -67,8 +72,8 @@ def direction_of(layout: Layout, theta: Floats) -> int:
     return 1 if median > early else -1
 
 
-def _best_without_wear(fit: Fit, idle: list[str]) -> float:
-    """The highest log-likelihood with no wear. Covariates and changes of pace stay."""
+def _best_without_wear(fit: Fit, idle: list[str]) -> Fit:
+    """The best fit with no wear. Covariates and changes of pace stay."""
     layout, baseline = fit.layout, fit.layout.baseline
     kept = [name for name in layout.names if name not in baseline.parameters]
     held = [name for name in kept if name not in fit.free]
@@ -80,13 +85,12 @@ def _best_without_wear(fit: Fit, idle: list[str]) -> float:
         if name in kept and name not in (*held, *layout.scales)
     }
     fixed = {name: fit.params[name] for name in held} | {"beta": 1.0}
-    best = fit_model(
-        replace(fit.model, baseline="weibull"), fit.events, fixed=fixed, bounds=bounds
-    ).loglik
+    best = fit_model(replace(fit.model, baseline="weibull"), fit.events, fixed=fixed, bounds=bounds)
     if len(baseline.constant_at) < 2:
         return best
     # The rest of such a baseline can still fall with age, which is no sign of wear.
-    return max(best, fit.refitter([baseline.shape])([baseline.constant_at[baseline.shape]]).value)
+    peak = fit.refitter([baseline.shape])([baseline.constant_at[baseline.shape]])
+    return best if best.loglik > peak.value else replace(fit, loglik=peak.value, theta=peak.theta)
 
 
 def _beats_no_wear(fit: Fit) -> bool:
@@ -94,11 +98,12 @@ def _beats_no_wear(fit: Fit) -> bool:
     # All of the baseline's parameters but its scale, and those that act on the age alone.
     extra = len(idle) + sum(name in fit.free for name in list(baseline.parameters)[1:])
     try:
-        gain = fit.loglik - _best_without_wear(fit, idle)
+        without = _best_without_wear(fit, idle)
     except ModelError:  # the values that the user holds are impossible without ageing
         return False
     plain = extra == 1 and {*fit.model.actions.values()} == {"ABAO"}
-    return gain > cut_off(extra, fit.events, chosen=not plain)
+    extra += idle_frailty(without)
+    return fit.loglik - without.loglik > cut_off(extra, fit.events, chosen=not plain)
 
 
 def wear_verdict(fit: Fit) -> Wear:

@@ -14,6 +14,7 @@ from vamlab.engine.timeline import find_ties
 from vamlab.errors import Message, counted, listing
 from vamlab.estimation import record_notes
 from vamlab.estimation.estimates import Estimate
+from vamlab.estimation.spread import systems_differ
 from vamlab.model.baselines import Trend
 from vamlab.model.codes import LOG_ALPHA, REPAIR, Clock
 from vamlab.model.parameters import GAMMA, RHO, P
@@ -26,6 +27,7 @@ def write_notes(fit: Estimate) -> Iterator[Message]:
     """Yield the notes."""
     engine = fit.engine()
     for writer in (
+        _unlike_systems,
         _ties,
         _failures_at_pms,
         record_notes.assumed_past,
@@ -39,6 +41,20 @@ def write_notes(fit: Estimate) -> Iterator[Message]:
         _size,
     ):
         yield from writer(fit, engine)
+
+
+def _unlike_systems(fit: Estimate, engine: Engine) -> Iterator[Message]:
+    several = len(fit.events.systems) > 1 and fit.free and math.isfinite(fit.loglik)
+    if several and not fit.model.frailty and systems_differ(fit, engine):
+        yield Message(
+            "The systems differ more than chance allows, but this model takes them as alike. That "
+            "can hide wear and the benefit of PM, and forecasts too few failures for the worst."
+            + " Only planned PM can be fitted with systems that differ."
+            * bool(fit.model.timing),
+            "systems_differ",
+            "Model(frailty='gamma') lets them differ.",
+            ["frailty"],
+        )
 
 
 def _ties(fit: Estimate, engine: Engine) -> Iterator[Message]:

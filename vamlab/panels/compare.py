@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +13,8 @@ import pandas as pd
 from vamlab.data.events import Events
 from vamlab.diagnostics.comparison import compare, scores
 from vamlab.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
-from vamlab.diagnostics.trends import mcf, trend_tests
+from vamlab.diagnostics.means import mcf
+from vamlab.diagnostics.trends import trend_tests
 from vamlab.diagnostics.wear import wear_verdict
 from vamlab.errors import DataError, listing
 from vamlab.estimation.fitting import Fit, fit
@@ -77,10 +78,12 @@ def _intervals(best: Fit, **options: Any) -> pd.DataFrame:
     return table
 
 
-def _key(models: Iterable[Model]) -> str:
+def _key(models: Collection[Model]) -> str:
     """The ranking's abbreviations in words."""
     used = {name for model in models for name in model.planned.actions.values()}
-    effects = (f"{name}: {words.lower()}" for name, words in EFFECTS.items() if name in used)
+    effects = [f"{name}: {words.lower()}" for name, words in EFFECTS.items() if name in used]
+    if any(it.frailty for it in models):
+        effects.append("frailty: systems differ")
     return f"{text.ABOUT_AIC} CM is a repair, PM a preventive maintenance. {'; '.join(effects)}."
 
 
@@ -238,15 +241,16 @@ class CompareScreen(FitScreen):
         self._intervals.value = ""
 
         def show(table: pd.DataFrame) -> None:
+            labels = {name: it.label for name, it in best.layout.parameters.items()}
             shown = pd.DataFrame(
                 {
-                    "": table.index,
+                    "": table.index.map(labels),
                     "estimate": best.params[table.index],
                     "from": table.lower,
                     "to": table.upper,
                 }
             )
-            notes = [f"{name}: {note}." for name, note in table.note.items() if note]
+            notes = [f"{labels[name]}: {note}." for name, note in table.note.items() if note]
             self._intervals.value = text.table(
                 shown, dict.fromkeys(shown, ".3g")
             ) + text.paragraphs(notes, "vamlab-muted")

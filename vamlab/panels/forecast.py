@@ -18,12 +18,13 @@ from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.linked_plots import system_choices
 from vamlab.panels.widgets.number_box import NumberBox
 from vamlab.panels.widgets.pane import Pane
-from vamlab.plots import checks
+from vamlab.plots import checks, differences
 from vamlab.plots.labels import shortened, time_unit, unit_sentence
 from vamlab.plots.spec import Plot
 from vamlab.policies import Periodic
 
 _ALLOW = "Allow for parameter uncertainty"
+_MOST_RANKED = 12
 _HEADERS = {
     "system": "System",
     "expected": "Expected failures",
@@ -51,13 +52,14 @@ class ForecastScreen(FitScreen):
             _ALLOW, "Also vary the parameters, by bootstrap; slower, and the interval is wider"
         )
         self._table, self._panes = parts.sheet(), [Pane("forecast"), Pane("next")]
+        self._ranking = Pane("multipliers")
         download = exports.table_button("forecast", self.status, self._systems)
         self.status.on([self._horizon, self._system, self._uncertain], self._compute)
         self._notes = widgets.HTML()
         self._unit = parts.styled(widgets.HTML(), "muted")
         side = [parts.heading("Look ahead"), self._horizon, self._schedule, self._system]
         side += [self._unit, self._uncertain, download, self._notes]
-        self._arrange(side, parts.plots_above(self._panes, self._table))
+        self._arrange(side, parts.plots_above([*self._panes, self._ranking], self._table))
 
     def _systems(self) -> pd.DataFrame | None:
         return None if self._result is None else self._result.systems.reset_index()
@@ -66,6 +68,9 @@ class ForecastScreen(FitScreen):
         self._clear()
         self._notes.value = fit_notes(self._fit)
         events, model = self._fit.events, self._fit.model
+        parts.show_if(self._ranking, model.frailty)
+        if model.frailty:
+            self._ranking.show(differences.multipliers(self._fit, most=_MOST_RANKED))
         kinds: list[str | None] = [None] if model.pm and not model.pm_risk else []
         if isinstance(model.pm, Mapping):
             kinds = list(model.pm)

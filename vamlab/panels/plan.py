@@ -16,6 +16,7 @@ from vamlab.estimation.fitting import Fit
 from vamlab.panels import exports
 from vamlab.panels.session import FitScreen, Session
 from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets.linked_plots import system_choices
 from vamlab.panels.widgets.number_box import NumberBox
 from vamlab.panels.widgets.pane import Pane
 from vamlab.panels.widgets.status import drawing
@@ -30,9 +31,15 @@ from vamlab.plots.spec import Plot
 _PRECISION = 0.004
 _CYCLES = 10_000
 _REPLICATES = 100
+_QUICK = 1e7
+_FAR_BEYOND = 3  # times the log's own rate of failures
 _SPREAD = "How far could the advice move?"
 _INVITATION = "Press “How sure is this advice?” to find out."
 _NO_PLAN = "No plan. Change a setting to start one."
+_NO_SAVING = (
+    "No saving is quoted: at the current period the model expects far more failures than the log "
+    "has had, by carrying the wear on beyond the ages seen."
+)
 _NO_PM = "The model has no PM, so a PM is taken to be a replacement."
 _NEEDS_LIFE = "With this effect the system keeps ageing, so the plan needs a service life."
 _PLANNING, _COMPARING, _REPLANNING = "Planning", "Comparing policies", "Replanning"
@@ -67,6 +74,9 @@ class Planner(FitScreen):
         self._kind = parts.menu(
             "Kind of PM", "The kind to plan, as if it were the only one", label_width="80px"
         )
+        self._system = parts.menu(
+            "For", "One period for the fleet, or a system's own", label_width="80px"
+        )
         self._about, self._spread = parts.styled(widgets.HTML(), "muted"), widgets.HTML()
         self._notes = widgets.HTML()
         again = parts.button(
@@ -78,14 +88,14 @@ class Planner(FitScreen):
         self._panes = [Pane("cost"), Pane("periods")]
         self._due.layout.max_width = "36%"
         boxes = [self._pm_cost, self._cm_cost, self._current, self._life]
-        self.status.on(boxes, self._compute)
+        self.status.on([*boxes, self._system], self._compute)
         self.status.on(self._kind, partial(self._start, new_data=False))
         self.status.on(again, self._replan)
         files = [
             exports.table_button(name, self.status, partial(self._tables.get, name))
             for name in ("policies", "due dates")
         ]
-        side = [parts.heading("Costs and practice"), self._kind, *boxes, self._about]
+        side = [parts.heading("Costs and practice"), self._system, self._kind, *boxes, self._about]
         side += [again, self._spread, *files, self._notes]
         self._arrange(side, parts.plots_above(self._panes, parts.row(self._policies, self._due)))
 
@@ -96,6 +106,12 @@ class Planner(FitScreen):
         with drawing():
             parts.set_options(self._kind, kinds, kind)
             parts.show_if(self._kind, kinds)
+            # Without frailty or covariates, every system's period is the same.
+            unlike = len(fit.events.systems) > 1 and (fit.model.frailty or fit.model.covariates)
+            names = system_choices(self._session) if unlike else []
+            kept = self._system.value if self._system.value in names and not new_data else ""
+            parts.set_options(self._system, [("all systems", ""), *zip(names, names)], kept)
+            parts.show_if(self._system, names)
             self._turn_to(kind, new_data)
             unsettled = imperfect.needs_life(_setting(fit, kind))
             if new_data or self._life.value in ("", self._suggested_life):
@@ -122,7 +138,12 @@ class Planner(FitScreen):
     def _options(self) -> dict[str, Any]:
         life = require_number("The service life", self._life.read(), 0) or None
         costs = {"pm_cost": self._pm_cost.read(), "cm_cost": self._cm_cost.read()}
-        return {**costs, "kind": self._kind.value, "life": life}
+        return {
+            **costs,
+            "kind": self._kind.value,
+            "life": life,
+            "system": self._system.value or None,
+        }
 
     def _compute(self) -> None:
         self.status.drop(_PLANNING, _COMPARING, _REPLANNING)
@@ -151,8 +172,9 @@ class Planner(FitScreen):
             return f"{plan.headline} {plan.proviso}".strip()
         low, high = (text.roughly(end, 3) for end in plan.near_optimal)
         near = f"; anything from {low} to {high} costs within 1% of the best" if low != high else ""
+        whose = f" on {plan.system}" if plan.system else ""
         return (
-            f"At these costs, do a PM about every {text.roughly(plan.period, 3)} "
+            f"At these costs, do a PM{whose} about every {text.roughly(plan.period, 3)} "
             f"{time_unit(self._fit.events)}{near}. {plan.proviso}"
         ).strip()
 
@@ -163,7 +185,7 @@ class Planner(FitScreen):
         due = planning.next_pm(fit, plan).sort_values("wait", kind="stable")
         self._tables["due dates"] = due.reset_index()
         self._due.value = text.table(_due_dates(due)) if plan.maintain else ""
-        setting = _setting(fit, options["kind"], options["pm_cost"], options["cm_cost"])
+        setting = _setting(fit, **{name: it for name, it in options.items() if name != "life"})
         period = self._current.read() or None
         work = partial(policy_table, setting, plan, period, options["life"], _CYCLES)
         self.status.run(_COMPARING, work, partial(self._show_policies, plan))
@@ -171,6 +193,8 @@ class Planner(FitScreen):
     def _show_policies(self, plan: PeriodicPlan, table: pd.DataFrame) -> None:
         current = "current period, no other PM" if plan.left_out else "current period"
         fit, table = self._fit, table.rename(index={"current period": current})
+        if far := current in table.index and self._is_far_beyond_the_log(plan, table.loc[current]):
+            table = table.assign(saving=np.nan, saving_error=np.nan)
         self._tables["policies"] = table.reset_index()
         self._policies.value = text.table(_policy_rows(table), {"Saving": ".1%"})
         if current in table.index:
@@ -182,14 +206,21 @@ class Planner(FitScreen):
                 against = "It may cost more than today's mix of PMs: try mixes under Forecast."
             elif plan.cost_rate == 0:
                 against = "Without PM the model's failures die away, hence a long-run cost of 0."
+            elif far:
+                against = _NO_SAVING
             elif plan.cost_rate < np.inf:
                 share = "over 99%" if saving > 0.99 else f"{saving:.0%}"
                 against = f"Against the current period, that would save {share}."
             self._conclude(self._advice(plan), against, *(it.fact for it in plan.caveats))
         # Unasked only when it is quick: small refits, and plans that need no simulation.
-        small = fit.events.n_failures < 100 and not (fit.layout.timing or fit.layout.on_intensity)
-        if small and fit.model.cm == "ABAO" and not plan.standard_error:
+        if fit.model.cm == "ABAO" and not plan.standard_error and _refits_quickly(fit):
             self._replan()
+
+    def _is_far_beyond_the_log(self, plan: PeriodicPlan, current: pd.Series) -> bool:
+        events = self._fit.events.select(plan.system) if plan.system else self._fit.events
+        _, first, last = events.windows()
+        rate = (current.cost_rate - self._pm_cost.read() / current.level) / self._cm_cost.read()
+        return bool(rate * (last - first).sum() > _FAR_BEYOND * (events.n_failures + 2))
 
     def _replan(self) -> None:
         if plan := self._plan:
@@ -220,8 +251,15 @@ class Planner(FitScreen):
         return self._panes[1].show(plot)
 
 
-def _setting(fit: Fit, kind: str | None, pm_cost: float = 1, cm_cost: float = 1) -> Setting:
-    return make_setting(fit, None, pm_cost, cm_cost, covariates=None, seed=0, kind=kind)
+def _setting(
+    fit: Fit, kind: str | None, pm_cost: float = 1, cm_cost: float = 1, system: object = None
+) -> Setting:
+    return make_setting(fit, None, pm_cost, cm_cost, None, seed=0, kind=kind, system=system)
+
+
+def _refits_quickly(fit: Fit) -> bool:
+    """A search takes some four times more evaluations with each parameter."""
+    return bool(fit.layout.baseline.clock) and fit.engine().cost * 4 ** len(fit.free) < _QUICK
 
 
 def _strongest(fit: Fit, kinds: list[str]) -> str | None:

@@ -4,7 +4,7 @@ At the end of a cell a figure shows as a picture. `vamlab.panels.show` and `boke
 one to zoom and hover on, and `save` writes it to a file.
 """
 
-from vamlab.plots import advice, checks, history, laws, review, surface
+from vamlab.plots import advice, checks, differences, history, laws, review, surface
 from vamlab.plots.figures import drawn, save
 
 __all__ = [
@@ -20,6 +20,8 @@ __all__ = [
     "intensity",
     "likelihood",
     "mcf",
+    "mcf_difference",
+    "multipliers",
     "next_failure",
     "pareto",
     "pm_intensity",
@@ -39,6 +41,8 @@ virtual_age = drawn(history.virtual_age)
 covariates = drawn(history.covariates)
 failures = drawn(history.failures)
 mcf = drawn(checks.mcf)
+mcf_difference = drawn(differences.mcf_difference)
+multipliers = drawn(differences.multipliers)
 residuals = drawn(checks.residuals)
 residuals_by_age = drawn(checks.residuals_by_age)
 forecast = drawn(checks.forecast)

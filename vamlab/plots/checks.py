@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vamlab.data.events import Events
-from vamlab.diagnostics import trends
+from vamlab.diagnostics import means
 from vamlab.estimation import curves
 from vamlab.estimation.fitting import Fit
 from vamlab.forecast import Forecast
@@ -18,28 +18,35 @@ _MOST_POINTS = 1000
 _DOTS = {"size": 7, "color": BLUE, "alpha": 0.7}
 
 
-def mcf(events: Events) -> Plot:
-    """Plot the mean cumulative failures with their band. A straight line means no trend."""
-    whole = trends.mcf(events)
+def mcf(events: Events, *, of: str = "failures") -> Plot:
+    """Plot the mean cumulative failures, or cost, with a band. A straight line means no trend."""
+    whole = means.mcf(events, of=of)
     table = thinned(whole, _MOST_POINTS)
-    assumed = ", if systems are alike" if whole.attrs["notes"] and len(events.systems) > 1 else ""
+    alike = any(it.code == "band_assumes_alike" for it in whole.attrs["notes"])
+    assumed = ", if systems are alike" if alike and len(events.systems) > 1 else ""
     # The curve runs over the whole record: a quiet stretch at either end is evidence too.
     levels = np.pad(table[["mcf", "lower", "upper"]].to_numpy(), ((1, 0), (0, 0)))
     steps = pd.DataFrame(levels.repeat(2, axis=0), columns=["mcf", "lower", "upper"])
     x = np.concatenate([[events.starts.min()], table.time.repeat(2), [events.ends.max()]])
     plot = Plot(
-        "Is there a trend? Straight means none", f"Age ({time_unit(events)})", "Failures per system"
+        "Is there a trend? Straight means none",
+        f"Age ({time_unit(events)})",
+        f"{of.capitalize()} per system",
     )
     plot.y_limits = (0, None)
     plot.band("band", f"95% band{assumed}", x, steps)
-    plot.line("mcf", "Mean cumulative failures", x, steps.mcf, width=2.5)
+    plot.line("mcf", f"Mean cumulative {of}", x, steps.mcf, width=2.5)
     return plot
 
 
 def residuals(fit: Fit) -> Plot:
-    """Plot the sorted residuals against the exponential law's; a good model gives the diagonal."""
-    observed = np.sort(curves.residuals(fit).residual.to_numpy())
-    expected = (1 / np.arange(len(observed), 0, -1)).cumsum()
+    """Plot the sorted residuals against the exponential law's; a good model gives the diagonal.
+
+    The stretch after each system's last failure counts as censored, as in Nelson and Aalen's plot.
+    """
+    observed, censored = map(np.sort, curves.cumulative_exposure(fit.engine(), fit.theta))
+    outlasting = len(censored) - censored.searchsorted(observed)
+    expected = (1 / (np.arange(len(observed), 0, -1) + outlasting)).cumsum()
     x, y = thinned(np.column_stack([expected, observed]), _MOST_POINTS).T
     plot = Plot(
         "Residuals: on the line if the model holds", "Expected under the model", "Observed residual"

@@ -95,6 +95,10 @@ class ModelMenus(widgets.VBox):
             ],
             changed,
         )
+        self._frailty = parts.tick(
+            text.CONTROLS["frailty"], "Give each system its own multiplier of the failure rate"
+        )
+        status.on(self._frailty, changed)
         self._made: dict[tuple[str, str], Any] = {}
         self._kinds: dict[str, Any] = {}
         self._covariates: dict[str, Any] = {}
@@ -139,6 +143,7 @@ class ModelMenus(widgets.VBox):
             control.value = name in model.covariates
         self._baseline.value = model.baseline
         self._by_kind.value = by_kind
+        self._frailty.value = bool(model.frailty)
         self._has_pm = model.pm is not None
         self.as_new.value, self.harmful.value = bool(as_new), harmful
         offered = list(TIMINGS)[
@@ -152,6 +157,7 @@ class ModelMenus(widgets.VBox):
             *[self._timing] * self._has_pm,
             self._baseline,
             *[self._by_kind] * (by_kind or 1 < len(events.kinds) <= _MOST_KINDS),
+            *[self._frailty] * (len(events.systems) > 1 or bool(model.frailty)),
             *self._covariates.values(),
             *[self.as_new] * (as_new is not None),
             *[self.harmful] * any(name.startswith("rho_") for name in model.parameters),
@@ -161,9 +167,8 @@ class ModelMenus(widgets.VBox):
         by_kind = {kind: control.value for kind, control in self._kinds.items()}
         pm = by_kind if self._by_kind.value else self._pm.value if self._has_pm else None
         covariates = [name for name, control in self._covariates.items() if control.value]
-        return Model(
-            self._cm.value, pm, self._baseline.value, covariates, **TIMINGS[self._timing.value]
-        )
+        terms = {**TIMINGS[self._timing.value], "frailty": "gamma" if self._frailty.value else None}
+        return Model(self._cm.value, pm, self._baseline.value, covariates, **terms)
 
 
 def _timing_of(model: Model) -> dict[str, Any]:

@@ -42,6 +42,7 @@ CONTROLS = {
     "encoding": "Encoding",
     "covariates": "Covariate table",
     "inspections": "Timing",
+    "frailty": "Systems differ (frailty)",
     "life": "Service life",
     "bounds": "Allow harmful maintenance",
 }
