@@ -44,3 +44,11 @@ def test_times_rounded_to_a_month_keep_the_shape_and_are_noted(beta):
     fit = vl.fit(MODEL, vl.read_events(rows.assign(time=np.round(rows.time / 30) * 30)))
     assert fit.params["beta"] == pytest.approx(beta, rel=0.25)
     assert "failures_at_pms" in [note.code for note in fit.notes]
+
+
+def test_a_supposed_pm_does_not_set_the_rounding():
+    days = [0, 30, 30, 50, 80, 80, 130, 160, 160, 190]
+    rows = [("A", it, "CM") for it in days] + [("A", it, "PM") for it in (100, 200, 300)]
+    log = pd.DataFrame(rows, columns=["system", "time", "type"])
+    fit = vl.fit(vl.Model("AGAN", "AGAN"), vl.read_events(log, origin="unknown", start=0))
+    assert fit.params["beta"] > 0.6

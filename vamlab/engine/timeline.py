@@ -56,9 +56,10 @@ def find_ties(layout: Layout, line: Timeline) -> Ties | None:
     resets[line.offsets[:-1]] = True
     first = np.maximum.accumulate(np.where(resets, np.arange(len(resets)), 0))
     since = line.time - (line.time - line.duration)[first]
-    waits = since[line.failed & (since > 0)]
+    # A wait from a supposed event, before the record, says nothing of how dates were rounded.
+    waits = since[line.failed & (since > 0) & line.observed[first]]
     least = (waits if len(waits) else line.duration[line.duration > 0]).min(initial=np.inf)
-    tied = at_risk & (since == 0)
+    tied = at_risk & ((since == 0) | (since < least / 2) & ~line.observed[first])
     return Ties(tied, least / 2 if least < np.inf else 1.0) if tied.any() else None
 
 
