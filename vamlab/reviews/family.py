@@ -19,8 +19,8 @@ _NOTICEABLE = 0.2  # a PM with less of a p or rho than this hardly helps
 def candidates(events: Events) -> list[Candidate]:
     """Repairs that do nothing or something, by PMs that work always, sometimes, partly or never.
 
-    A constant rate gets a quarter of the weight. The bathtub is there so that early failures are
-    not read as a lack of wear.
+    All have the same weight beforehand, as has a constant rate. The bathtub is there so that early
+    failures are not read as a lack of wear.
     """
     frailty = "gamma" if len(events.systems) > 1 else None
     if events.n_pms:
@@ -35,16 +35,23 @@ def candidates(events: Events) -> list[Candidate]:
         with suppress(ModelError):  # some have no steady state for systems of unknown age
             found.append(Candidate(Engine.of(model, events), {}))
     constant = Model("AGAN", "AGAN" if events.n_pms else None, frailty=frailty)
-    return [*found, Candidate(Engine.of(constant, events), {"beta": 1.0}, len(found) / 3)]
+    return [*found, Candidate(Engine.of(constant, events), {"beta": 1.0})]
 
 
-def chance_that_pm_helps(post: Posterior) -> float:
-    """The probability that the equipment wears, and that a PM takes a fair part of that off."""
-    helps = []
+def chances(post: Posterior) -> tuple[float, float]:
+    """That the equipment wears; and that it does, and a PM takes a fair part of that off.
+
+    The first starts from even odds, so that what is said of wear comes from the data alone.
+    """
+    worn, helps = [], []
     for fit, thetas in post.groups(1000):
         layout = fit.layout
         own = [it.slot for it in layout.parameters.values() if it.owner == "pm"]
         strength = thetas[:, own[0]] if own else np.full(len(thetas), layout.effects[1].renews)
         wears = np.array([direction_of(layout, it) for it in thetas]) > 0
+        worn.append(wears)
         helps.append(wears & (strength > _NOTICEABLE))
-    return float(np.concatenate(helps).mean())
+    before = np.mean([it.prior.laws["beta"].sf(1) for it in post.parts[:-1]] + [0.0])
+    after, helping = np.concatenate(worn).mean(), np.concatenate(helps).mean()
+    scale = 1 / before / (after / before + (1 - after) / (1 - before))
+    return float(after * scale), float(helping * scale)

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vamlab.bayes.answers import chance_of_wear
 from vamlab.bayes.costs import DrawCosts
 from vamlab.bayes.plans import best_plan
 from vamlab.bayes.posteriors import Posterior, sample_models
@@ -25,7 +24,7 @@ from vamlab.progress import task
 from vamlab.reviews import checks, family, ledger
 from vamlab.reviews.repeats import without_repeats
 
-FEWEST_FAILURES = 5
+_ENOUGH = ((5, 0), (3, 30))  # failures and PMs: many cycles survived are evidence too
 FUTURES = 4000
 _DRAWS, _COSTED_DRAWS, _FORECAST_DRAWS = 300, 300, 100
 _WORTH_CHANGING = 0.01  # of today's cost
@@ -135,8 +134,9 @@ class GroupJob:
             post, self.pm_cost, self.cm_cost * visits, _COSTED_DRAWS, streams.child(self.seed, 1)
         )
         plan = best_plan(post, costs, self.life, current)
-        is_tried = bool(ledger.recorded(events, PM).any())
-        if enough := events.n_failures >= FEWEST_FAILURES:
+        pms = int(ledger.recorded(events, PM).sum())
+        is_tried = pms > 0
+        if enough := any(events.n_failures >= it and pms >= also for it, also in _ENOUGH):
             notes += checks.misfits(post)
         else:
             few = counted(events.n_failures, "failure")
@@ -144,8 +144,9 @@ class GroupJob:
             notes.append(Message(fact, "too_little_data"))
         # With neither the effect nor the cost of a PM to go by, a saving would be invented.
         can_advise = enough and (is_tried or self.is_pm_cost_known)
-        saves = np.median(plan.savings) > _WORTH_CHANGING * plan.current_cost_rate
-        changes = can_advise and saves
+        low, high = np.quantile(plan.savings, [0.05, 0.95])
+        saving = plan.savings.clip(low, high).mean()
+        changes = can_advise and saving > _WORTH_CHANGING * plan.current_cost_rate
         if enough and not can_advise:
             fact = "The log has no PM and no cost for one, so it cannot show whether PM would pay."
             remedy = "Give pm_cost= to see what a PM that renews would save."
@@ -163,12 +164,13 @@ class GroupJob:
             fact = "PMs follow no period, so today's practice is taken as their average rate."
             notes.append(Message(fact, "pm_irregular"))
         scale = len(events.systems) * self.year
-        low, saving, high = np.quantile(plan.savings, [0.05, 0.5, 0.95]) * scale * changes
+        low, saving, high = np.array([low, saving, high]) * scale * changes
+        wears, pm_helps = family.chances(post)
         row = {
             "systems": len(events.systems),
             "failures": self.events.n_failures,
-            "wears": chance_of_wear(post),
-            "pm_helps": family.chance_that_pm_helps(post) if is_tried else math.nan,
+            "wears": wears,
+            "pm_helps": pm_helps if is_tried else math.nan,
             "current": current,
             "period": plan.period if changes else current,
             "saving": saving + 0.0,  # not -0.0

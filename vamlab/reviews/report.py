@@ -39,9 +39,9 @@ _METHOD = (
     "curve; repairs that leave the age as it was or take some off; PMs that always work, sometimes "
     "work, partly work or do nothing; and systems that differ from one another. Failures from "
     "before the record are allowed for. Each model counts as much as the data support it.",
-    "The advised period has the least expected cost over all that the data leave open. A saving "
-    "is the median, and its range holds 90% of the probability. A forecast follows today's "
-    "practice, and its range holds 95%. Spares count one for each failure.",
+    "The advised period has the least expected cost over all that the data leave open. A saving's "
+    "range holds 90% of the probability, and its figure is the mean, held within that range. A "
+    "forecast follows today's practice, and its range holds 95%. Spares count one per failure.",
     "A multiplier is a system's failure rate over that of its class at the same age. A bad actor's "
     "is above 1 with a probability of 97.5% or more. MTBF is the time watched over the failures.",
 )
