@@ -241,7 +241,7 @@ def test_the_explorer_in_jupyterlab_survives_a_reload(chromium, tmp_path):
         run("notebook:run-cell")
         expect(lab.find(".jp-Notebook")).to_contain_text("beta True")
         run("docmanager:save")
-        assert (tmp_path / "a.ipynb").stat().st_size < 20_000
+        assert (tmp_path / "a.ipynb").stat().st_size < 150_000
 
         lab.page.reload()
         assert_plots_show(lab, U2_FIT.at({"beta": beta}))

@@ -18,6 +18,7 @@ from vamlab.panels.repair_laws import RepairLaws
 from vamlab.panels.session import FitScreen, Session, first_state
 from vamlab.panels.simulation_lab import Lab
 from vamlab.panels.widgets.pane import show
+from vamlab.panels.widgets.stills import leave_stills
 
 __all__ = [
     "app",
@@ -30,6 +31,8 @@ __all__ = [
     "show",
     "simulation_lab",
 ]
+
+leave_stills()
 
 
 def _session(data: Any, model: Model | None) -> Session:

@@ -22,7 +22,7 @@ from vamlab.estimation.intervals import confint
 from vamlab.model.model import PM_RISKS, Model
 from vamlab.panels import exports
 from vamlab.panels.session import FitScreen, Session, State, held_values
-from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets import parts, text, wording
 from vamlab.panels.widgets.model_menus import EFFECTS
 from vamlab.panels.widgets.pane import Pane
 from vamlab.panels.widgets.status import drawing
@@ -37,6 +37,11 @@ _TESTS = {
     "Spread by failure rank (S2)": "S2",
     "Means of systems (S3)": "S3",
     "Means by failure rank (S4)": "S4",
+}
+_METHODS = {
+    "profile likelihood": "profile",
+    "normal approximation": "wald",
+    "simulated logs (bootstrap)": "bootstrap",
 }
 _HEADERS = {
     "model": "Model",
@@ -122,7 +127,7 @@ class CompareScreen(FitScreen):
         self._method = parts.menu(
             "Method",
             "Profile is the most reliable on small logs",
-            ["profile", "wald", "bootstrap"],
+            _METHODS,
             "80px",
         )
         download = exports.table_button(
@@ -241,7 +246,7 @@ class CompareScreen(FitScreen):
         self._intervals.value = ""
 
         def show(table: pd.DataFrame) -> None:
-            labels = {name: it.label for name, it in best.layout.parameters.items()}
+            labels = wording.labels_of(best.layout)
             shown = pd.DataFrame(
                 {
                     "": table.index.map(labels),

@@ -131,6 +131,7 @@ class Explorer(parts.Screen):
                 "analysis.py",
                 exports.python_code(session.state, plots.axes, plots.curve_name),
             ),
+            **exports.picture_files(plots.panes),
             "Estimates (CSV)": csv("estimates", exports.parameter_table),
             "Efficiencies (CSV)": csv("efficiencies", exports.efficiency_table),
             "Local maxima (CSV)": csv("maxima", lambda state: state.best.maxima),

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -17,10 +18,11 @@ from vamlab.errors import ModelError
 from vamlab.estimation.curves import efficiencies, reductions
 from vamlab.estimation.intervals import confint
 from vamlab.panels.session import State
-from vamlab.panels.widgets import text
-from vamlab.panels.widgets.pane import bokeh_script
+from vamlab.panels.widgets import text, wording
+from vamlab.panels.widgets.pane import Pane, bokeh_script
 from vamlab.panels.widgets.parts import Download
 from vamlab.panels.widgets.status import Status
+from vamlab.plots import pictures
 from vamlab.plots.spec import Plot
 
 _MOST_EMBEDDED_ROWS = 20_000
@@ -60,6 +62,15 @@ def table_button(name: str, status: Status, table: Callable[[], pd.DataFrame | N
     return Download(f"Download the {name}", "As CSV", status, make)
 
 
+def picture_files(panes: Sequence[Pane]) -> dict[str, Callable[[], tuple[str, bytes]]]:
+    """For a menu of downloads: the panes' plots on one page, in each format."""
+
+    def make(kind: str) -> tuple[str, bytes]:
+        return f"plots.{kind}", pictures.picture([it.plot for it in panes], kind)
+
+    return {f"Plots ({kind.upper()})": partial(make, kind) for kind in pictures.FORMATS}
+
+
 def parameter_table(state: State) -> pd.DataFrame:
     """The estimates with their 95% intervals, and the sliders' values if they differ."""
     table = confint(state.best)
@@ -88,16 +99,20 @@ def report(state: State, plots: Sequence[Plot]) -> bytes:
             f"{state.point.loglik:.3f}."
         )
     maintenances = efficiency_table(state).fillna({"kind": ""})
+    labels = wording.labels_of(best.layout)
+    notes = [wording.note_in_words(it, labels) for it in best.notes]
+    estimates = parameter_table(state).replace({"parameter": labels})
+    maxima = best.maxima.rename(columns=labels | {"loglik": "Log-likelihood"})
     treated = ["Each system is treated as new at the start of its record."] * state.as_new
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>{escape(state.source.title)}</title>
 <link rel="icon" href="data:,"><style>{_REPORT_STYLE}</style></head><body>
 <h1>Maintenance analysis: {escape(state.source.title)}</h1>
 {text.paragraphs([best.events.description, best.headline() + ".", *treated])}
-<h2>Findings</h2>{text.paragraphs([*findings(best), *best.notes, *shown])}
+<h2>Findings</h2>{text.paragraphs([*findings(best), *notes, *shown])}
 <div class="plots" id="plots"></div>
-<h2>Estimates and 95% intervals</h2>{text.table(parameter_table(state))}
-<h2>Local maxima</h2>{text.table(best.maxima, {"loglik": ".3f"})}
+<h2>Estimates and 95% intervals</h2>{text.table(estimates)}
+<h2>Local maxima</h2>{text.table(maxima, {"Log-likelihood": ".3f"})}
 <h2>Each maintenance</h2>{text.table(maintenances, {"probability": ".1%", "share": ".1%"})}
 <script>{script}</script>
 <script>for (const item of {items}) Bokeh.embed.embed_item(

@@ -15,7 +15,7 @@ from vamlab.errors import require_number
 from vamlab.estimation.fitting import Fit
 from vamlab.panels import exports
 from vamlab.panels.session import FitScreen, Session
-from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets import parts, text, wording
 from vamlab.panels.widgets.linked_plots import system_choices
 from vamlab.panels.widgets.number_box import NumberBox
 from vamlab.panels.widgets.pane import Pane
@@ -34,7 +34,7 @@ _REPLICATES = 100
 _QUICK = 1e7
 _FAR_BEYOND = 3  # times the log's own rate of failures
 _SPREAD = "How far could the advice move?"
-_INVITATION = "Press “How sure is this advice?” to find out."
+_POLICIES = {"Gilardoni's threshold": "threshold: mean intensity at the best period"}
 _NO_PLAN = "No plan. Change a setting to start one."
 _NO_SAVING = (
     "No saving is quoted: at the current period the model expects far more failures than the log "
@@ -47,8 +47,9 @@ _PLANNING, _COMPARING, _REPLANNING = "Planning", "Comparing policies", "Replanni
 
 def fit_notes(fit: Fit) -> str:
     """A fit's notes as HTML, for a screen whose results rest on it."""
-    lines = (f"Note on the fit: {text.for_the_screen(it, under='Explore')}" for it in fit.notes)
-    return text.paragraphs(lines, "vamlab-note")
+    labels = wording.labels_of(fit.layout)
+    notes = (wording.note_in_words(it, labels, under="Explore") for it in fit.notes)
+    return text.paragraphs((f"Note on the fit: {it}" for it in notes), "vamlab-note")
 
 
 class Planner(FitScreen):
@@ -152,7 +153,7 @@ class Planner(FitScreen):
         self._tables.clear()
         self._policies.value = self._due.value = self._spread.value = ""
         self._panes[0].show(Plot(""))
-        self._panes[1].show(advice.message(_SPREAD, _INVITATION))
+        parts.show_if(self._panes[1], False)
         self._conclude(_NO_PLAN)
         require_number("The current period", self._current.read(), 0)
         fit, options = self._fit, self._options()
@@ -242,8 +243,9 @@ class Planner(FitScreen):
             )
         lines += map(text.for_the_screen, table.attrs["notes"])
         self._spread.value = text.paragraphs(lines, "vamlab-note")
+        parts.show_if(self._panes[1], len(periods))
         if periods.empty:
-            return self._panes[1].show(advice.message(_SPREAD, lines[0]))
+            return None
         mark = plan.period if plan.maintain else periods.median()
         legend = "At the estimates" if plan.maintain else "Median"
         label = f"Best period ({time_unit(self._fit.events)})"
@@ -279,7 +281,7 @@ def _policy_rows(table: pd.DataFrame) -> pd.DataFrame:
 
     simulated = table.standard_error.where(table.standard_error > 1e-12 * table.cost_rate, 0)
     columns = {
-        "Policy": table.index,
+        "Policy": [_POLICIES.get(it, it) for it in table.index],
         "PM": [when(*it) for it in table.level.items()],
         "Cost rate": table.cost_rate,
         "± simulation": simulated.map(lambda it: text.figure(it, ".1g") if it else "–"),

@@ -15,7 +15,7 @@ from vamlab.estimation import runner
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.model.layout import layout_of
 from vamlab.model.model import Model
-from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets import parts, text, wording
 from vamlab.panels.widgets.model_menus import effect_options
 from vamlab.panels.widgets.pane import Pane
 from vamlab.panels.widgets.status import TURN
@@ -65,7 +65,10 @@ class Lab(parts.Screen):
         self._failures = parts.menu("Failures each", hint, [5, 10, 20, 50], value=10)
         self._sliders = {}
         for name, numbers in _RANGES.items():
-            label, hint = "True " + _lowered(_PARAMETERS[name].label), _PARAMETERS[name].kind.hint
+            label, hint = (
+                "True " + wording.lowered(_PARAMETERS[name].label),
+                _PARAMETERS[name].kind.hint,
+            )
             slider = parts.Slider(label, hint, *numbers, step=0.01)
             self._sliders[name] = self._wire(name, slider, self._change_truth)
         draw = parts.button("Draw another", "Simulate a new log from the same truth")
@@ -86,8 +89,8 @@ class Lab(parts.Screen):
         self._estimates = widgets.HTML()
         side = [parts.heading("The truth"), *model, *self._sliders.values()]
         side += [parts.heading("The log"), *size, parts.bar(draw, estimate), repeat]
-        plots = parts.column(parts.row(*self._panes), parts.row(*self._histograms.values()))
-        self._arrange([*side, self._estimates], plots)
+        self._rows = parts.row(*self._panes), parts.row(*self._histograms.values())
+        self._arrange([*side, self._estimates], parts.column(*self._rows))
         self._change_truth()
 
     def _change_truth(self) -> None:
@@ -113,8 +116,8 @@ class Lab(parts.Screen):
         self._events, record = self._scenario.draw(np.random.SeedSequence(self._seed))
         self._outcomes = self._scenario.outcomes(self._events, record)
         self.status.say(
-            f"Simulated log number {self._seed}: {self._events.headline()}. The upper plots "
-            "show its first system."
+            f"Simulated log number {self._seed}: {self._events.headline()}. The histories "
+            "are those of its first system."
         )
         self._show_history(None)
         self._conclude(
@@ -128,7 +131,7 @@ class Lab(parts.Screen):
             pane.show(plot)
         self._estimates.value = ""
         if estimate:
-            table = pd.DataFrame(self._true.items(), columns=["", "true"])
+            table = pd.DataFrame({"": map(_symbol, self._true), "true": self._true.values()})
             table["estimate"] = estimate.params[1:].to_numpy()
             self._estimates.value = text.table(table, {"estimate": ".2f"})
 
@@ -148,15 +151,18 @@ class Lab(parts.Screen):
         )
         self._conclude(
             f"This log gives {', '.join(pairs)}.",
-            *map(text.for_the_screen, notes[:1]),
+            *(wording.note_in_words(it, wording.labels_of(found.layout)) for it in notes[:1]),
             "Another log would give other values.",
         )
 
     def _show_estimates(self, packed: Floats) -> None:
-        for name, value in self._true.items():
+        """Until there are estimates, the histories have all the room."""
+        histories, histograms = self._rows
+        parts.show_if(histograms, len(packed))
+        (histories.remove_class if len(packed) else histories.add_class)("vamlab-two-rows")
+        for name, value in self._true.items() if len(packed) else ():
             values = packed[:, self._scenario.layout.names.index(name)]
-            count = f"{len(values):,} estimates of {_symbol(name)}"
-            label, title = _PARAMETERS[name].label, count if len(values) else "Press Repeat"
+            label, title = _PARAMETERS[name].label, f"{len(values):,} estimates of {_symbol(name)}"
             plot = advice.histogram(values, mark=value, label=label, title=title)
             self._histograms[name].show(plot)
 
@@ -188,10 +194,6 @@ class Lab(parts.Screen):
             "Try more systems, or more failures each.",
             *drawn.notes(),
         )
-
-
-def _lowered(label: str) -> str:
-    return label if label.startswith("PM") else label[0].lower() + label[1:]
 
 
 def _symbol(name: str) -> str:

@@ -108,7 +108,7 @@ def heat_map(study: Estimation, parameter: str, *, measure: str = "mse") -> Plot
     y, up = pd.factorize(cells[study.varied[1]], sort=True) if study.varied[1:] else (0 * x, [])
     values = cells[measure].to_numpy()
     shade = pd.Series(np.abs(values)).rank(pct=True).fillna(1).to_numpy()
-    title = f"{measure} of {parameter}; lighter is larger"
+    title = f"{measure} of {parameter}; yellower is larger"
     plot = Plot(title, study.varied[0], "".join(study.varied[1:]))
     plot.x_ticks = tuple(f"{it:g}" for it in across)
     plot.y_ticks = tuple(f"{it:g}" for it in up) or ("",)

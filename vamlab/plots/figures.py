@@ -12,8 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, ParamSpec
 
+from bokeh.layouts import column
 from bokeh.util.serialization import convert_datetime_type, is_datetime_type
 
+from vamlab.data.events import several
 from vamlab.errors import ModelError, require_positive
 from vamlab.files import write_atomically
 from vamlab.plots import pictures
@@ -34,52 +36,63 @@ _ORIGINS = {
 }
 
 
-def _bundle(figure: Any, **_: Any) -> Any:
-    plot = described(figure)
-    return pictures.bundle([plot], plot.title)
-
-
-def _figure_of(plot: Plot) -> Any:
-    figure = plot.figure()
-    # On the instance, since BokehJS would not know a subclass.
-    figure._vamlab_plot = plot
-    figure._repr_mimebundle_ = functools.partial(_bundle, figure)
-    figure._repr_html_ = None
-    return figure
-
-
 def _number(end: Any) -> float | None:
     """The end of a range, which may be a date, or NaN to follow the data."""
     number = float(convert_datetime_type(end) if is_datetime_type(end) else end)
     return None if math.isnan(number) else number
 
 
-def is_described(figure: object) -> bool:
-    """Whether this is a figure from `vamlab.plots`."""
-    return hasattr(figure, "_vamlab_plot")
+def _as_changed(figure: Any) -> Plot:
+    changes: dict[str, Any] = {"title": getattr(figure.title, "text", "")}
+    for axis in "xy":
+        span = getattr(figure, f"{axis}_range")
+        changes[f"{axis}_label"] = getattr(figure, f"{axis}axis")[0].axis_label or ""
+        changes[f"{axis}_limits"] = tuple(map(_number, (span.start, span.end)))
+    return replace(figure._vamlab_plot, **changes)
 
 
-def described(figure: Any) -> Plot:
-    """The plot of a figure, with any change that the user made to its title, labels and ranges."""
-    if not is_described(figure):
+def _figures_in(given: Any) -> list[Any]:
+    """The figures of a list or of one of Bokeh's layouts, whose grids hold tuples."""
+    inner = given if isinstance(given, list | tuple) else getattr(given, "children", None)
+    if inner is None:
+        return [given]
+    return [it for part in inner if not isinstance(part, int) for it in _figures_in(part)]
+
+
+def plots_in(given: Any) -> list[Plot]:
+    """The plots of vamlab's figures, with the user's changes to titles, labels and ranges."""
+    return [_as_changed(it) for it in _figures_in(given) if hasattr(it, "_vamlab_plot")]
+
+
+def _whole_plots(given: Any) -> list[Plot]:
+    figures, plots = _figures_in(given), plots_in(given)
+    if len(plots) < max(len(figures), 1):
         raise ModelError(
-            f"A {type(figure).__name__} that vamlab did not draw cannot be saved as a picture.",
+            f"This {type(given).__name__} cannot be saved as a picture.",
             "not_a_figure",
             "Give a figure from vamlab.plots, such as vamlab.plots.intensity(fit).",
         )
-    plot = figure._vamlab_plot
-    if len(figure.renderers) > len(plot.layers):
+    if any(len(figure.renderers) > len(plot.layers) for figure, plot in zip(figures, plots)):
         warnings.warn(
             "The picture lacks what was added to the figure with Bokeh. "
             "vamlab.panels.show(figure) shows it all.",
             stacklevel=3,
         )
-    changes = {"title": getattr(figure.title, "text", "")}
-    for axis in "xy":
-        span = getattr(figure, f"{axis}_range")
-        changes[f"{axis}_label"] = getattr(figure, f"{axis}axis")[0].axis_label or ""
-        changes[f"{axis}_limits"] = tuple(map(_number, (span.start, span.end)))
-    return replace(plot, **changes)
+    return plots
+
+
+def _bundle(figure: Any, **_: Any) -> Any:
+    return pictures.bundle(_whole_plots(figure))
+
+
+def _figure_of(plots: Sequence[Plot]) -> Any:
+    figures = [it.figure() for it in plots]
+    whole = column(figures) if figures[1:] else figures[0]
+    # On the instances, since BokehJS would not know a subclass.
+    for figure, plot in zip(figures, plots):
+        figure._vamlab_plot = plot
+    whole._repr_mimebundle_, whole._repr_html_ = functools.partial(_bundle, whole), None
+    return whole
 
 
 def save(
@@ -111,13 +124,14 @@ def save(
             "Give width= and height= in inches, not in pixels.",
             ["width", "height"],
         )
-    figures = figure if isinstance(figure, Sequence) and figure else [figure]
-    content = pictures.picture([*map(described, figures)], kind, width, height, dpi)
-    write_atomically(path, content)
+    write_atomically(path, pictures.picture(_whole_plots(figure), kind, width, height, dpi))
 
 
 def drawn(describe: Callable[Arguments, Plot]) -> Callable[Arguments, Any]:
-    """Turn a function that describes a plot into one that returns its Bokeh figure."""
+    """Turn a function that describes a plot into one that returns its Bokeh figure.
+
+    A list for `system` gives a column of figures.
+    """
     # Going by the annotation's name spares this file from importing every kind of result.
     signature = inspect.signature(describe)
     subject = next(iter(signature.parameters.values()))
@@ -131,7 +145,9 @@ def drawn(describe: Callable[Arguments, Plot]) -> Callable[Arguments, Any]:
                 f"plots.{describe.__name__} draws {_ORIGINS[wanted]}, not a {given.__name__}.",
                 "wrong_class",
             )
-        return _figure_of(describe(*arguments, **options))
+        systems = [{"system": it} for it in several(options.get("system"))]
+        each = systems if "system" in options and systems else [{}]
+        return _figure_of([describe(*arguments, **options | it) for it in each])  # type: ignore[arg-type]
 
     draw.__signature__ = signature.replace(return_annotation="figure")  # type: ignore[attr-defined]
     return draw

@@ -49,7 +49,8 @@ class Bands(NamedTuple):
 class History:
     """Prepares a system once, then plots it for any values of the parameters."""
 
-    def __init__(self, fit: Fit, system: object = None) -> None:
+    def __init__(self, fit: Fit, system: object = None, recorded_only: bool = False) -> None:
+        self.recorded_only = recorded_only
         fleet = require_fit(fit).events
         self.name = fleet.systems[0 if system is None else fleet.index_of(system)]
         self.events = events = as_modelled(fit.layout, fleet.select(self.name))
@@ -97,7 +98,8 @@ class History:
         plot = Plot(title + self.suffix, f"Age ({time_unit(self.events)})", y_label)
         if self._dated:
             plot.x_label, plot.x_scale = "Date", "datetime"
-        plot.x_limits = tuple(self._x(np.array([-0.01, 1.02]) * self.end))
+        first = self.start * self.recorded_only
+        plot.x_limits = tuple(self._x(first + np.array([-0.01, 1.02]) * (self.end - first)))
         if self.events.origin_unknown and not self._dated:
             plot.x_label = f"Time on record ({time_unit(self.events)})"
         if self._unrecorded.size:
@@ -206,27 +208,48 @@ class History:
         return plot
 
 
-def efficiencies(fit: Fit, *, system: object = None, bootstrap: Bootstrap | None = None) -> Plot:
-    """Plot what each PM did, or each repair if there is no PM. `system` defaults to the first."""
-    history = History(fit, system)
+def efficiencies(
+    fit: Fit,
+    *,
+    system: object = None,
+    bootstrap: Bootstrap | None = None,
+    recorded_only: bool = False,
+) -> Plot:
+    """Plot what each PM did, or each repair if there is no PM. `system` defaults to the first.
+
+    Here and in the other histories, `recorded_only` starts the axis where the record does.
+    """
+    history = History(fit, system, recorded_only)
     return history.efficiencies(fit, history.bands(bootstrap) if bootstrap else None)
 
 
-def intensity(fit: Fit, *, system: object = None, bootstrap: Bootstrap | None = None) -> Plot:
+def intensity(
+    fit: Fit,
+    *,
+    system: object = None,
+    bootstrap: Bootstrap | None = None,
+    recorded_only: bool = False,
+) -> Plot:
     """Plot the intensity; under BP, also with the likeliest renewals and with all of them."""
-    history = History(fit, system)
+    history = History(fit, system, recorded_only)
     return history.intensity(fit, history.bands(bootstrap) if bootstrap else None)
 
 
-def failures(fit: Fit, *, system: object = None, bootstrap: Bootstrap | None = None) -> Plot:
+def failures(
+    fit: Fit,
+    *,
+    system: object = None,
+    bootstrap: Bootstrap | None = None,
+    recorded_only: bool = False,
+) -> Plot:
     """Plot the failures observed against those expected."""
-    history = History(fit, system)
+    history = History(fit, system, recorded_only)
     return history.failures_plot(fit, history.bands(bootstrap) if bootstrap else None)
 
 
-def virtual_age(fit: Fit, *, system: object = None) -> Plot:
+def virtual_age(fit: Fit, *, system: object = None, recorded_only: bool = False) -> Plot:
     """Plot the virtual age."""
-    return History(fit, system).virtual_age(fit)
+    return History(fit, system, recorded_only).virtual_age(fit)
 
 
 def covariates(fit: Fit, *, system: object = None) -> Plot:

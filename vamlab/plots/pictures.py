@@ -56,6 +56,6 @@ def small_png(plots: Sequence[Plot]) -> str:
     return base64.b64encode(file.getvalue()).decode()
 
 
-def bundle(plots: Sequence[Plot], words: str) -> dict[str, Any]:
+def bundle(plots: Sequence[Plot]) -> dict[str, Any]:
     """The plots as a notebook's output."""
-    return {"image/png": small_png(plots), "text/plain": f"<Plot: {words}>"}
+    return {"image/png": small_png(plots), "text/plain": " | ".join(it.title for it in plots)}

@@ -112,7 +112,7 @@ class Plot:
             low, high = least if low is None else low, most if high is None else high
         return float(low), float(high if high != low else low + 1)
 
-    def figure(self, **size: Any) -> Any:
+    def figure(self, **options: Any) -> Any:
         """Build the Bokeh figure."""
         drawn = figure(
             title=as_text(self.title),
@@ -122,9 +122,8 @@ class Plot:
             y_axis_type=self.y_scale,
             x_range=self.extent("x"),
             y_range=self.extent("y"),
-            tools="box_zoom,reset,save",
             min_border_right=8,
-            **(size or {"width": 620, "height": 360}),
+            **{"tools": "box_zoom,reset,save"} | (options or {"width": 620, "height": 360}),
         )
         items, hovered = [], []
         for name, layer in self.layers.items():

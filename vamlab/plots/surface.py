@@ -155,7 +155,7 @@ class Surface:
 
     def _contours(self) -> Plot:
         across, up = (self.view.labels[name] for name in self.names)
-        plot = Plot(f"{self._title}: darker fits better", across, up)
+        plot = Plot(f"{self._title}: bluer fits better", across, up)
         # The square root of the drop is nearly linear, so a coarse grid gives true contours.
         drops = np.where(np.isfinite(self.drop), self.drop, np.inf)
         # With much data the peak is a dot, so the outer shades widen to cover half the grid.

@@ -2,7 +2,9 @@
 
 const RETRY_MS = 4000;
 const NARROW_PX = 350;
-const LETTER_PX = 5.6;
+const WIDE_PX = 900;
+// What is taken by the upright axis, the button to enlarge, and a legend's key.
+const [AXIS_PX, BUTTON_PX, KEY_PX] = [72, 18, 26];
 
 // ipywidgets hands each label to MathJax, which would typeset a name such as "$5 or $10".
 function keepLabelsPlain(root) {
@@ -49,23 +51,93 @@ function patch(figure, message, buffers) {
     }
     figure.document.get_model_by_name(name).data = data;
   }
-  figure.title.text = message.title;
   for (const [axis, [start, end]] of Object.entries(message.ranges)) {
     figure[`${axis}_range`].setv({ start, end, reset_start: start, reset_end: end });
   }
 }
 
+const ruler = document.createElement("canvas").getContext("2d");
+
+function wrapped(text, font, room) {
+  ruler.font = `${font} helvetica`;
+  const lines = [];
+  for (const word of text.split(/[ \n]/)) {
+    const longer = `${lines.at(-1)} ${word}`;
+    if (lines.length && ruler.measureText(longer).width <= room) lines[lines.length - 1] = longer;
+    else lines.push(word);
+  }
+  return lines.join("\n");
+}
+
 // In a notebook beside a file browser, a plot can be half as wide as in the app.
-function fitWidth(figure, width) {
+function fitSize(figure, width, height) {
   const narrow = width < NARROW_PX;
-  if (figure.title) figure.title.text_font_size = narrow ? "12px" : "14px";
+  const size = narrow ? "12px" : width > WIDE_PX ? "16px" : "14px";
+  const room = width - (figure.left.some((it) => it.visible) ? AXIS_PX : 10);
+  const text = wrapped(figure.title.text, `bold ${size}`, room - BUTTON_PX);
+  figure.title.setv({ text, text_font_size: size });
+  for (const [axes, length] of [[figure.below, room], [figure.left, height - 70]]) {
+    for (const axis of axes.filter((it) => it.axis_label)) {
+      axis.axis_label = wrapped(axis.axis_label, "13px", length);
+    }
+  }
   for (const { ticker } of figure.below) {
     if (ticker?.desired_num_ticks) ticker.desired_num_ticks = narrow ? 3 : 6;
   }
+  ruler.font = "12px helvetica";
   for (const legend of figure.above.filter((it) => it.items)) {
-    const letters = legend.items.reduce((sum, it) => sum + (it.label?.value?.length ?? 0) + 5, 0);
-    legend.nrows = Math.ceil((letters * LETTER_PX) / (width - 90));
+    const widths = legend.items.map((it) => ruler.measureText(it.label?.value ?? "").width + KEY_PX);
+    const across = (rows) => {
+      const columns = Array(Math.ceil(widths.length / rows)).fill(0);
+      widths.forEach((it, at) => (columns[at % columns.length] = Math.max(it, columns[at % columns.length])));
+      return columns.reduce((sum, it) => sum + it);
+    };
+    let rows = 1;
+    while (rows < widths.length && across(rows) > room) rows++;
+    legend.nrows = rows;
   }
+}
+
+function button(label, hint, onclick) {
+  const made = Object.assign(document.createElement("button"), { textContent: label, title: hint, onclick });
+  made.setAttribute("aria-label", hint);
+  return made;
+}
+
+// Holds the figure, and can rise over the whole page, where it offers the plot as a file.
+function makeStage(save) {
+  const stage = Object.assign(document.createElement("div"), { className: "vamlab-stage" });
+  const tools = Object.assign(document.createElement("div"), { className: "vamlab-tools" });
+  const enlarge = button("⤢", "Enlarge or save this plot", () => {
+    stage.popover = "auto";
+    stage.showPopover();
+  });
+  enlarge.className = "vamlab-enlarge";
+  stage.addEventListener("beforetoggle", ({ newState }) => {
+    if (newState === "closed") setTimeout(() => (stage.popover = null));
+  });
+  for (const kind of save ? ["PNG", "SVG", "PDF"] : []) {
+    tools.append(button(kind, `Save as ${kind}, at print size`, () => save(kind.toLowerCase())));
+  }
+  tools.append(enlarge, button("Close", "Close", () => stage.hidePopover()));
+  stage.append(tools);
+  return stage;
+}
+
+function download(name, buffer) {
+  const href = URL.createObjectURL(new Blob([buffer]));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+// The kernel has answered, so the still picture under the widget is not needed.
+function hideStill(el, style) {
+  const names = [];
+  for (let it = el; it; it = it.parentElement) names.push(...it.classList);
+  style.textContent = names
+    .filter((it) => it.startsWith("vamlab-live-"))
+    .map((it) => `.${it.replace("live", "still")} { display: none !important }`)
+    .join("\n");
 }
 
 function render({ model, el }) {
@@ -78,6 +150,14 @@ function render({ model, el }) {
   const version = model.get("bokeh_version");
   const ready = () => (Bokeh ??= findBokeh(version));
 
+  function save(kind) {
+    const { x_range: x, y_range: y } = shown.figure;
+    model.send({ type: "picture", view: id, kind, zoom: { x: [x?.start, x?.end], y: [y?.start, y?.end] } });
+  }
+  const stage = makeStage(model.get("saves") && save);
+  const stillStyle = document.createElement("style");
+  el.append(stage, stillStyle);
+
   const notice = document.createElement("p");
   notice.className = "vamlab-error";
   notice.setAttribute("role", "alert");
@@ -86,7 +166,7 @@ function render({ model, el }) {
     discard(shown);
     shown = null;
     notice.textContent = `This plot cannot be drawn (${error.message}). Reload the page to try again.`;
-    el.replaceChildren(notice);
+    stage.replaceChildren(stage.firstChild, notice);
   }
 
   function ask() {
@@ -111,27 +191,38 @@ function render({ model, el }) {
   }
 
   const refit = () => {
-    if (shown && model.get("adapts") && el.clientWidth > 150) fitWidth(shown.figure, el.clientWidth);
+    hideStill(answered ? el : null, stillStyle);
+    if (shown && model.get("adapts") && stage.clientWidth > 100) {
+      fitSize(shown.figure, shown.host.clientWidth, shown.host.clientHeight);
+    }
   };
   const resizing = new ResizeObserver(refit);
-  resizing.observe(el);
+  resizing.observe(stage);
 
   async function embed(item) {
     const host = document.createElement("div");
     host.className = "vamlab-figure";
-    el.append(host);
+    stage.append(host);
     const [view] = await Bokeh.embed.embed_item(item, host);
     notice.remove();
     discard(shown);
     shown = { host, figure: view.model };
-    view.model.title?.properties.text.change.connect(() =>
-      host.setAttribute("aria-label", view.model.title.text),
-    );
     el.figure = view.model;
-    refit();
+    retitle(view.model.title?.text ?? "");
     view.model.on_event("tap", ({ x, y }) => model.send({ type: "tap", x, y }));
     host.setAttribute("role", "img");
-    host.setAttribute("aria-label", view.model.title?.text ?? "Plot");
+  }
+
+  function retitle(title) {
+    shown.title = title;
+    shown.host.setAttribute("aria-label", title || "Plot");
+    if (shown.figure.title) shown.figure.title.text = title;
+    refit();
+  }
+
+  function update(message, buffers) {
+    patch(shown.figure, message, buffers);
+    if (message.title !== shown.title) retitle(message.title);
   }
 
   function receive(message, buffers) {
@@ -142,7 +233,9 @@ function render({ model, el }) {
       answered = true;
       queue = queue.then(() => embed(JSON.parse(message.item))).catch(fail);
     } else if (message.type === "patch" && answered) {
-      queue = queue.then(() => shown && patch(shown.figure, message, buffers)).catch(fail);
+      queue = queue.then(() => shown && update(message, buffers)).catch(fail);
+    } else if (message.type === "file" && message.view === id) {
+      download(message.name, buffers[0]);
     }
   }
 

@@ -75,6 +75,9 @@ class LinkedPlots:
         self._banded = parts.tick(
             "95% bands", "Bootstrap the uncertainty of the fitted curves and efficiencies"
         )
+        self._recorded = parts.tick(
+            "Recorded time only", "Leave out the time before failures were recorded"
+        )
         self._finer = parts.button(
             "Find 95% region", "This model is slow to refit: give the contours a minute or so"
         )
@@ -82,7 +85,8 @@ class LinkedPlots:
         self.toolbar = parts.bar(
             self._x, self._y, self._finer, self._curve, self._system, self._search, self._banded
         )
-        status.on([self._x, self._y, self._curve], self.draw)
+        self.toolbar.children += (self._recorded,)
+        status.on([self._x, self._y, self._curve, self._recorded], self.draw)
         status.on(self._system, lambda: session.change(system=self._system.value))
         status.on(self._search, self._find_system)
         status.on(self._banded, self._toggle_bands)
@@ -156,6 +160,8 @@ class LinkedPlots:
 
     def _draw_history(self) -> None:
         state = self._session.state
+        self._history.recorded_only = self._recorded.value
+        parts.show_if(self._recorded, self._history.start)
         # The bands describe the best fit, so they would mislead beside any other curve.
         bands = self._bands if state.point.loglik >= state.best.loglik - 1e-9 else None
         drawings = History.efficiencies, _CURVES[self._curve.value], History.failures_plot

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.resources import files
 from threading import Lock
 from typing import Any
@@ -14,6 +16,7 @@ import numpy as np
 import traitlets
 from bokeh.embed import json_item
 
+from vamlab.plots import figures, pictures
 from vamlab.plots.spec import Plot, as_text
 
 
@@ -40,6 +43,7 @@ class Pane(anywidget.AnyWidget):
     _css = static("style.css")
     bokeh_version = traitlets.Unicode(bokeh.__version__).tag(sync=True)
     adapts = traitlets.Bool(True).tag(sync=True)  # whether ticks and legend follow the width
+    saves = traitlets.Bool(True).tag(sync=True)
 
     def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None) -> None:
         super().__init__()
@@ -61,7 +65,23 @@ class Pane(anywidget.AnyWidget):
                 self._send_figure(None)
 
     def _figure(self) -> Any:
-        return self.plot.figure(sizing_mode="stretch_both")
+        # The pane has its own buttons to save with.
+        return self.plot.figure(
+            sizing_mode="stretch_both", tools="box_zoom,reset", toolbar_inner=True
+        )
+
+    def plots(self) -> list[Plot]:
+        """What a picture of this pane shows."""
+        return [self.plot] if self.plot.layers else []
+
+    def _send_picture(self, view: str, kind: str, zoom: dict[str, Any]) -> None:
+        plots = self.plots()
+        if self.adapts:
+            plots = [replace(it, x_limits=zoom["x"], y_limits=zoom["y"]) for it in plots]
+        if plots and kind in pictures.FORMATS:
+            name = "_".join(re.findall(r"\w+", plots[0].title.lower())) or "plot"
+            message = {"type": "file", "view": view, "name": f"{name}.{kind}"}
+            self.send(message, [pictures.picture(plots, kind)])
 
     def _send_figure(self, view: str | None) -> None:
         self.send({"type": "figure", "view": view, "item": json.dumps(json_item(self._figure()))})
@@ -94,6 +114,8 @@ class Pane(anywidget.AnyWidget):
             with self._lock:
                 self._viewed = True
                 self._send_figure(message["view"])
+        elif message["type"] == "picture":
+            self._send_picture(message["view"], message["kind"], message["zoom"])
         elif self._on_tap and None not in (message["x"], message["y"]):
             self._on_tap(message["x"], message["y"])
 
@@ -104,7 +126,12 @@ class FigurePane(Pane):
     def __init__(self, figure: Any) -> None:
         super().__init__("figure")
         self._finished, self.adapts = figure, False
+        self._plots = figures.plots_in(figure)
+        self.saves = bool(self._plots)
         self.add_class("vamlab-alone")
+
+    def plots(self) -> list[Plot]:
+        return self._plots
 
     def _figure(self) -> Any:
         return self._finished

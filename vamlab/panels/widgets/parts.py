@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakSet
 
 import anywidget
 import ipywidgets as widgets
@@ -19,6 +20,7 @@ from vamlab.saving import is_analysis
 
 NARROW = "62px"  # the width of a label of one word
 _MOST_ANALYSIS_BYTES = 1000 * 2**20
+SCREENS: WeakSet[Screen] = WeakSet()
 
 
 def styled(widget: Any, *classes: str) -> Any:
@@ -141,11 +143,15 @@ class Slider(widgets.VBox):
         self._title = styled(widgets.HTML(tooltip=hint), "fill")
         header = widgets.HBox([self._title, *beside], layout={"align_items": "center"})
         super().__init__([header, self.control, _SliderAids(label=label)])
-        self.put(value)
+        styled(self, "slider").put(value)
 
     @property
     def value(self) -> float:
         return min(max(float(f"{self.control.value:.12g}"), self._low), self._high)
+
+    @property
+    def reading(self) -> str:
+        return f"{self._label} = {self.value:.3g}"
 
     def shows(self, value: float) -> bool:
         """Whether the slider stands at the step nearest to `value`."""
@@ -168,6 +174,7 @@ class Screen(widgets.VBox):
         self.status = Status()
         self.finding = styled(widgets.HTML(), "finding")
         styled(self.add_class("vamlab"), "screen")
+        SCREENS.add(self)
 
     def _arrange(self, controls: Sequence[Any], results: Any) -> None:
         self._body = row(styled(widgets.VBox(controls), "side"), results)

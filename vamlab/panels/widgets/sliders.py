@@ -11,7 +11,7 @@ import numpy as np
 
 from vamlab.estimation.fitting import Fit
 from vamlab.panels.session import Session
-from vamlab.panels.widgets import parts, text
+from vamlab.panels.widgets import parts, text, wording
 from vamlab.panels.widgets.status import Status
 
 
@@ -89,7 +89,8 @@ class Sliders(widgets.VBox):
             (f"peak {rank + 1}, {drop:.2f} lower", rank) for rank, drop in enumerate(drops) if rank
         ]
         parts.show_if(self._maxima, drops[1:])
-        self._notes.value = text.paragraphs(map(text.for_the_screen, best.notes), "vamlab-note")
+        notes = (wording.note_in_words(it, wording.labels_of(best.layout)) for it in best.notes)
+        self._notes.value = text.paragraphs(notes, "vamlab-note")
 
     def draw(self) -> None:
         state = self._session.state
