@@ -240,6 +240,8 @@ def test_the_explorer_in_jupyterlab_survives_a_reload(chromium, tmp_path):
         lab.find(".cm-content").last.click()
         run("notebook:run-cell")
         expect(lab.find(".jp-Notebook")).to_contain_text("beta True")
+        expect(lab.page.locator(".vamlab-still img")).to_be_attached()
+        expect(lab.page.locator(".vamlab-still img")).to_be_hidden()
         run("docmanager:save")
         assert (tmp_path / "a.ipynb").stat().st_size < 150_000
 
@@ -247,5 +249,8 @@ def test_the_explorer_in_jupyterlab_survives_a_reload(chromium, tmp_path):
         assert_plots_show(lab, U2_FIT.at({"beta": beta}))
         lab.press("Fit")
         assert_plots_show(lab, U2_FIT)
+        lab.find(".vamlab-enlarge").last.click()
+        assert lab.find(".vamlab-plot-failures .vamlab-figure").bounding_box()["width"] > 1200
+        assert b"Failures so far" in lab.download(tmp_path, button="SVG").read_bytes()
         assert lab.outside == []
         lab.close()

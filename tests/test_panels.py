@@ -230,7 +230,7 @@ def test_errors_point_only_to_controls_that_the_panel_has():
     wear.wait()
     asked, answer = explorer._importer._questions.children[0].children
     assert "row 2. Correct it.<" in asked.value and "can be left out" in answer.description
-    assert "row 2. Correct it, or read the file in a notebook" in wear.status.error
+    assert "row 2. Correct it, or see “Skip unreadable rows”" in wear._importer._verdict.value
 
 
 def test_other_panels_say_what_is_held_and_keep_what_was_typed():

@@ -2,19 +2,24 @@
 
 import base64
 import io
+import os
 import re
 import subprocess
 import sys
 from datetime import datetime
 from xml.etree import ElementTree
 
+import nbformat
 import numpy as np
 import pytest
 from IPython.core.formatters import DisplayFormatter
+from nbclient import NotebookClient
+from nbconvert import HTMLExporter
 from PIL import Image
 from support import ROOT
 
 import vamlab as vl
+from vamlab.panels.widgets import wording
 from vamlab.plots import pictures
 from vamlab.plots.print_glyphs import GLYPHS
 from vamlab.plots.spec import Plot
@@ -122,3 +127,41 @@ def test_a_figure_shows_as_a_small_picture(fit):
 def test_matplotlib_is_loaded_on_first_use_only():
     check = "import sys, vamlab.panels; assert 'matplotlib' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_a_list_of_systems_gives_a_plot_for_each_and_unrecorded_time_can_be_skipped(fit, tmp_path):
+    pair = vl.fit(vl.Model("ARAinf"), vl.datasets.load("two_systems"))
+    vl.plots.save(vl.plots.failures(pair, system=pair.events.systems), tmp_path / "it.svg")
+    assert words_of((tmp_path / "it.svg").read_text(encoding="utf-8")).count("Observed") == 2
+    start = vl.plots.intensity(fit, recorded_only=True).x_range.start
+    assert 0.98 * fit.events.starts[0] < start < fit.events.starts[0]
+
+
+def test_an_executed_notebook_keeps_its_pictures_and_no_red_band(tmp_path):
+    cells = [
+        "import vamlab as vl\nexplorer = vl.explore()\nexplorer",
+        "explorer.intensity",
+        "vl.plots.failures(explorer.fit)",
+        "vl.panels.show(vl.plots.failures(explorer.fit))",
+        "import ipywidgets\nipywidgets.IntSlider()",
+        "import time\nfrom vamlab.progress import task\n"
+        "with task('Long') as report:\n    time.sleep(2.1)\n    report(0.5)",
+        "import os\nos.environ['VOILA_PREHEAT'] = 'False'\nexplorer",
+    ]
+    book = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    with_bars = {name: it for name, it in os.environ.items() if name != "TQDM_DISABLE"}
+    NotebookClient(book, store_widget_state=False).execute(env=with_bars)
+    kinds = [[kind for it in cell.outputs for kind in it.get("data", ())] for cell in book.cells]
+    assert [it.count("image/png") for it in kinds] == [1, 1, 1, 1, 0, 0, 0]
+    assert [(it.output_type, it.data) for it in book.cells[5].outputs] == [("display_data", {})]
+    assert len(nbformat.writes(book)) < 250_000
+    book.cells = book.cells[:4]
+    page, _ = HTMLExporter(template_name="basic").from_notebook_node(book)
+    assert page.count("data:image/png") == 4 and "95% interval" in page and "Explorer(" not in page
+
+
+def test_notes_on_screen_use_the_sliders_words(fit):
+    notes = [*fit.notes, *vl.fit(fit.model, fit.events, bounds={"p_pm": (0.9, 1)}).notes]
+    said = " ".join(wording.note_in_words(it, wording.labels_of(fit.layout)) for it in notes)
+    assert "PM renewal chance p is on its bound" in said and "(wear-out shape β" in said
+    assert not re.search("p_pm|beta", said)

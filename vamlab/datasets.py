@@ -17,7 +17,7 @@ _EDF = (
 )
 _U1_CAVEAT = (
     " The table prints 21 failures for U1 where the author's slides count 24, so these data give "
-    "beta 2.17 and p 0.65, not the published 1.94 and 0.61."
+    "β 2.17 and p 0.65, not the published 1.94 and 0.61."
 )
 
 
@@ -37,13 +37,13 @@ BUNDLED = {
     "two_systems": Bundled(
         "Two systems (simulated)",
         ("two_systems",),
-        "Simulated by Brenière (thesis, Table 1.2): ARAinf repairs, alpha 1, beta 2.5, rho 0.7.",
+        "Simulated by Brenière (thesis, Table 1.2): ARAinf repairs, α 1, β 2.5, ρ 0.7.",
     ),
     "simulated_fleet": Bundled(
         "Fleet with a load (simulated)",
         ("simulated_fleet",),
-        "Simulated: 12 pumps over 20,000 hours with a PM every 4,000; eta 2,500 hours, beta 2.5, "
-        "ARAinf repairs with rho 0.3, BP maintenance with p 0.7, and gamma 1 for the load.",
+        "Simulated: 12 pumps over 20,000 hours with a PM every 4,000; η 2,500 hours, β 2.5, "
+        "ARAinf repairs with ρ 0.3, BP maintenance with p 0.7, and γ 1 for the load.",
     ),
     "simulated_plant": Bundled(
         "Plant's work orders (simulated)",

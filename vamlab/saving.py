@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,13 @@ from vamlab.model.layout import Layout
 from vamlab.model.model import Model
 
 FORMAT, VERSION = "vamlab-analysis", 2
+DEGRADATION_FORMAT = "vamlab-degradation"
+# What a file holds, and the function and the panel that open it.
+_HOMES = {
+    FORMAT: ("the analysis of a log", "vamlab.load", "Explore"),
+    DEGRADATION_FORMAT: ("a degradation fit", "vamlab.degradation.load", "Degradation"),
+}
+Saved = TypeVar("Saved")
 
 
 def is_analysis(content: bytes) -> bool:
@@ -51,8 +58,18 @@ def _listed(column: Any) -> list[Any]:
     ]
 
 
+def dump_covariates(table: Covariates) -> dict[str, Any]:
+    """Covariates as they are stored."""
+    return {
+        "system": table.system.tolist(),
+        "time": table.time.tolist(),
+        "values": dict(zip(table.names, table.values.T.tolist())),
+        "indicators": dict(table.indicators),
+    }
+
+
 def _dump_events(events: Events) -> dict[str, Any]:
-    rows, table = events.rows, events.covariate_table
+    rows = events.rows
     return {
         "description": events.description,
         "unit": events.unit,
@@ -63,12 +80,7 @@ def _dump_events(events: Events) -> dict[str, Any]:
         "time": rows.time.tolist(),
         "type": np.array(TYPES)[rows.type].tolist(),
         "kind": rows.kind.tolist(),
-        "covariates": {
-            "system": table.system.tolist(),
-            "time": table.time.tolist(),
-            "values": dict(zip(table.names, table.values.T.tolist())),
-            "indicators": dict(table.indicators),
-        },
+        "covariates": dump_covariates(events.covariate_table),
         "details": {
             it: _listed(events.detail(it)) for it in DETAILS if events.detail(it) is not None
         },
@@ -82,7 +94,11 @@ def _dump_events(events: Events) -> dict[str, Any]:
 
 def dumps(fit: Fit) -> bytes:
     """The contents of the file for a fit."""
-    require_instance(fit, Fit, "an analysis holds a fit from vamlab.fit, and no other result")
+    require_instance(
+        fit,
+        Fit,
+        "an analysis holds a fit from vamlab.fit, and no other result (see degradation.save)",
+    )
     layout, model, constraints = fit.layout, fit.model, fit.constraints
     described = {**vars(model), "pm": dict(model.pm) if isinstance(model.pm, Mapping) else model.pm}
     document = {
@@ -99,6 +115,11 @@ def dumps(fit: Fit) -> bytes:
         "maxima": [_dump_theta(layout, peak.theta) for peak in fit.peaks],
         "events": _dump_events(fit.events),
     }
+    return as_json(document)
+
+
+def as_json(document: dict[str, Any]) -> bytes:
+    """A line for each key."""
     lines = (
         f"{json.dumps(key)}:{json.dumps(it, separators=(',', ':'), allow_nan=False)}"
         for key, it in document.items()
@@ -106,14 +127,14 @@ def dumps(fit: Fit) -> bytes:
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
-def require_replaceable(path: str | os.PathLike[str]) -> None:
+def require_replaceable(path: str | os.PathLike[str], kind: str = FORMAT) -> None:
     """Refuse a path that holds something other than an analysis, such as the log itself."""
     target = Path(path).expanduser()
     with suppress(OSError):  # the write then says what is wrong with the place
         if target.is_file():
             with target.open("rb") as file:
                 start = file.read(4096)
-            if start and not (is_analysis(start) and FORMAT.encode() in start):
+            if start and not (is_analysis(start) and kind.encode() in start):
                 raise DataError(
                     f"{path} is not a saved analysis, so it is kept. Save under another name.",
                     "not_replaceable",
@@ -134,7 +155,8 @@ def _require(condition: Any, problem: str) -> None:
         raise ValueError(problem)
 
 
-def _load_covariates(stored: dict[str, Any], size: int) -> Covariates:
+def load_covariates(stored: dict[str, Any], size: int) -> Covariates:
+    """The inverse of `dump_covariates`, for `size` systems."""
     if not stored["values"]:
         return Covariates()
     system, time = np.array(stored["system"], np.int64), np.array(stored["time"], float)
@@ -195,7 +217,7 @@ def _load_events(stored: dict[str, Any]) -> Events:
         pm_rhythm=rhythm,
         resolution=resolution,
         taken_as_new=bool(stored.get("taken_as_new")),
-        covariate_table=_load_covariates(stored["covariates"], len(systems)),
+        covariate_table=load_covariates(stored["covariates"], len(systems)),
         origins=origins,
         unit=stored["unit"] and str(stored["unit"]),
         description=str(stored["description"]),
@@ -203,6 +225,8 @@ def _load_events(stored: dict[str, Any]) -> Events:
 
 
 def _load_fit(document: dict[str, Any]) -> Fit:
+    if document["version"] == 1:
+        _from_version_1(document)
     events = _load_events(document["events"])
     engine = Engine.of(Model(**document["model"]), events)
     layout = engine.layout
@@ -237,7 +261,7 @@ def _from_version_1(document: dict[str, Any]) -> None:
     """Version 1 kept a text column only as indicators, which do not name its first value."""
     events = document["events"]
     events.update(details={}, labels={}, origin_unknown=False, pm_rhythm=None, resolution=None)
-    table = _load_covariates(events["covariates"], len(events["systems"]))
+    table = load_covariates(events["covariates"], len(events["systems"]))
     for name, columns in table.indicators.items():
         levels = np.array(["(other)", *(it.removeprefix(f"{name}_") for it in columns)])
         codes = (table.columns(columns) @ np.arange(1, len(levels))).astype(int)
@@ -247,6 +271,13 @@ def _from_version_1(document: dict[str, Any]) -> None:
 
 def load(source: Any) -> Fit:
     """Reopen an analysis, from a path or a file object, saved by `save` or from the app."""
+    return open_document(source, FORMAT, VERSION, _load_fit)
+
+
+def open_document(
+    source: Any, kind: str, newest: int, build: Callable[[dict[str, Any]], Saved]
+) -> Saved:
+    """What `build` makes of a file of that kind, with a clear error if it is not one."""
     # An analysis can be larger than the log it came from, so the reader's limit does not apply.
     content = read_content(source, limited=False)
     try:
@@ -256,21 +287,29 @@ def load(source: Any) -> Fit:
             f"This is not a complete vamlab analysis ({error}). Use another copy.",
             "damaged_analysis",
         ) from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    found = str(document.get("format")) if isinstance(document, dict) else ""
+    if found != kind and found in _HOMES:
+        what, function, panel = _HOMES[found]
+        raise DataError(
+            f"This file holds {what}.",
+            "other_kind_of_analysis",
+            f"Open it with {function}.",
+            ["source"],
+            by_hand=f"Open it under “{panel}”.",
+        )
+    if found != kind:
         raise DataError(
             "This JSON file is not a vamlab analysis. Give a log as CSV or a workbook.",
             "not_an_analysis",
         )
-    if document.get("version") not in range(1, VERSION + 1):
+    if document.get("version") not in range(1, newest + 1):
         raise DataError(
             f"The analysis has format version {document.get('version')!r}, and this vamlab reads "
-            f"up to version {VERSION}. Upgrade vamlab.",
+            f"up to version {newest}. Upgrade vamlab.",
             "newer_analysis",
         )
     try:
-        if document["version"] == 1:
-            _from_version_1(document)
-        return _load_fit(document)
+        return build(document)
     except (KeyError, ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise DataError(

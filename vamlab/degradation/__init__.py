@@ -7,16 +7,19 @@ from vamlab.degradation.lives import life, remaining_life
 from vamlab.degradation.sampling import simulate
 from vamlab.degradation.scenarios import mean_paths
 from vamlab.degradation.selection import select
+from vamlab.degradation.storage import load, save
 
 __all__ = [
     "Chain",
     "confint",
     "fit",
     "life",
+    "load",
     "loglik",
     "mean_paths",
     "read_inspections",
     "remaining_life",
+    "save",
     "select",
     "simulate",
     "simulated_seals",

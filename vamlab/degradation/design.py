@@ -83,6 +83,10 @@ class Design:
         slopes = standardised[:, 1:] / self.scale
         return np.column_stack([standardised[:, 0] - slopes @ self.centre, slopes])
 
+    def standardised(self, original: Floats) -> Floats:
+        intercepts, slopes = original[:, 0], original[:, 1:]
+        return np.column_stack([intercepts + slopes @ self.centre, slopes * self.scale])
+
     def evaluate(
         self, standardised: Floats, unit_counts: Floats | None = None
     ) -> tuple[float, Floats]:
@@ -102,10 +106,7 @@ class Design:
 
     def loglik(self, params: Mapping[str, float]) -> float:
         """The log-likelihood of the chain `like`, under these parameters."""
-        coefficients = self.like.coefficients(params)
-        intercepts, slopes = coefficients[:, 0], coefficients[:, 1:]
-        standardised = np.column_stack([intercepts + slopes @ self.centre, slopes * self.scale])
-        return self.evaluate(standardised)[0]
+        return self.evaluate(self.standardised(self.like.coefficients(params)))[0]
 
     def first_guess(self) -> Floats:
         start = np.zeros((self.like.states - 1, 1 + len(self.names)))

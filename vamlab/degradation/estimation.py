@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -87,8 +88,15 @@ class ChainFit(Result):
         """Return a row per parameter, with its estimate."""
         return self.params.to_frame()
 
+    def summary(self, **options: Any) -> pd.DataFrame:
+        """Return the estimates beside `confint`, which takes the options."""
+        return self.table().join(confint(self, **options))
+
     def _display(self) -> Display:
-        return Display(self.headline, self.params.round(4), self.notes)
+        table = self.summary()
+        spans = [f"{low:.3g} to {high:.3g}" for low, high in zip(table.lower, table.upper)]
+        shown = {"estimate": table.estimate.round(4), "95% interval": spans, "": table.note}
+        return Display(self.headline, pd.DataFrame(shown), self.notes)
 
 
 def count_parameters(standardised: Floats) -> int:

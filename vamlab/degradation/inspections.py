@@ -86,7 +86,8 @@ def _read_states(table: Table) -> Ints:
     return np.where(ended, STILL_WORKING, states)[~bad].astype(np.int64)
 
 
-def _check_histories(data: Inspections) -> None:
+def check_histories(data: Inspections) -> None:
+    """Refuse what no unit can do."""
     (before, was), time, state = data._previous, data._time, data.state
     cause = "A row comes after its unit's END"
     data._refuse(was == STILL_WORKING, cause, "Move the END, or remove the row.")
@@ -156,7 +157,7 @@ def read_inspections(
     order = np.lexsort((state, state == STILL_WORKING, time, system))
     system, time, state, lines = np.array([system, time, state, table.lines], np.int64)[:, order]
     data = Inspections(systems, system, time, state, lines, found, report=table.report())
-    _check_histories(data)
+    check_histories(data)
     return data
 
 

@@ -10,15 +10,17 @@ import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 
-from vamlab import degradation
+from vamlab import degradation, saving
+from vamlab.degradation import storage
 from vamlab.degradation.chain import LINKS
 from vamlab.degradation.estimation import ChainFit
 from vamlab.degradation.inspections import MOST_STATES, Inspections
 from vamlab.degradation.lives import Life, life_along
 from vamlab.degradation.scenarios import Paths
-from vamlab.errors import DataError, ModelError
+from vamlab.errors import ModelError
 from vamlab.panels import exports
-from vamlab.panels.widgets import parts, text
+from vamlab.panels.inspection_importer import InspectionImporter, Reading
+from vamlab.panels.widgets import parts, text, wording
 from vamlab.panels.widgets.pane import Pane
 from vamlab.panels.widgets.status import drawing
 from vamlab.plots import laws
@@ -43,12 +45,10 @@ class _Study(NamedTuple):
         return self.ranking[self.ranking.zero_slopes == 0]
 
 
-def _read(log: bytes, covariates: bytes | None = None) -> Inspections:
-    try:
-        return degradation.read_inspections(log, covariates=covariates)
-    except DataError as error:
-        remedy = "read the file in a notebook, where read_inspections has an option for this"
-        raise DataError(text.for_the_screen(error.message, instead=remedy), error.code) from None
+def _ranked(data: Inspections, method: str | None, states: int | None, link: str) -> pd.DataFrame:
+    quick = 2.0 ** (data.state.max() * len(data.covariates)) * len(data.systems) < 1e6
+    method = method or ("exhaustive" if quick else "forward")
+    return degradation.select(data, method=method, states=states, link=link)
 
 
 def _studied(
@@ -72,16 +72,20 @@ def _ranking_html(study: _Study) -> str:
     return text.paragraphs([searched], "vamlab-muted") + text.table(table, styles, _MOST_LISTED)
 
 
-def _sliders_for(found: ChainFit) -> Iterator[tuple[str, parts.Slider]]:
-    chain = found.chain
+def _labels(chain: degradation.Chain) -> dict[str, str]:
     labels = [f"Pace from state {i} to {i + 1}" for i in range(chain.states - 1)]
     labels += [f"Effect of {name} on {i}→{i + 1}" for i, name in chain.slopes]
-    for label, (name, value) in zip(labels, found.params.items()):
+    return dict(zip(chain.parameters, labels))
+
+
+def _sliders_for(found: ChainFit) -> Iterator[tuple[str, parts.Slider]]:
+    chain = found.chain
+    for label, (name, value) in zip(_labels(chain).values(), found.params.items()):
         low, reach = 0, 1.5 * abs(value) or 1
         if name.startswith("intercept"):
             reach = LINKS[chain.link].limit / 8
             low = np.floor(value - reach)
-        hint = f"{name}, on the scale of the link: higher means a quicker transition"
+        hint = "On the scale of the link: higher means a quicker transition"
         yield name, parts.Slider(label, hint, value, low, value + reach)
 
 
@@ -92,7 +96,9 @@ class Wear(parts.Screen):
 
     def __init__(self, data: Inspections | None = None) -> None:
         super().__init__()
-        self._log: tuple[str, bytes] | None = None
+        self._importer = InspectionImporter(
+            self.status, self._use, self._read_log, self._close_importer, self._conclude
+        )
         self._sliders: dict[str, parts.Slider] = {}
         self._box = widgets.VBox()
         self._score = parts.styled(widgets.HTML(), "score", "fill")
@@ -104,9 +110,10 @@ class Wear(parts.Screen):
         self._link = parts.narrow_menu("Link", "How covariates turn into a probability", [*LINKS])
         hint = "The covariates on each transition, from the ranking"
         self._chain = parts.narrow_menu("Model", hint)
-        upload = parts.Upload(
-            "Inspections…", "A table of system, time and state", self.status, self._read_log
-        )
+        hint = "A table of system, time and state; or a saved fit"
+        upload = parts.Upload("Inspections…", hint, self.status, self._read_log)
+        options = parts.button("Import options…", "Paste inspections, or say how to read a file")
+        self.status.on(options, self._show_importer)
         hint = "Then a table of system, time and a column per covariate"
         stresses = parts.Upload("Covariates…", hint, self.status, self._read_covariates)
         seals = parts.button("Example", "The bundled simulated seals")
@@ -121,12 +128,18 @@ class Wear(parts.Screen):
         files = [
             exports.table_button("ranking", self.status, lambda: self._loaded().ranking),
             exports.table_button("remaining lives", self.status, self._remaining_lives),
+            parts.Download(
+                "Download the fit", "With its data, to reopen", self.status, self._saved
+            ),
         ]
         self._panes = [Pane("states"), Pane("survival")]
         self._ranking, self._estimates = parts.sheet(), parts.sheet()
         self._estimates.layout.max_width = "42%"
         score = widgets.HBox([reset, self._score], layout={"align_items": "center"})
-        side = [parts.heading("Upload or use the example"), parts.bar(upload, stresses, seals)]
+        side = [
+            parts.heading("Upload or use the example"),
+            parts.bar(upload, stresses, options, seals),
+        ]
         side += [self._states, self._link, self._method, self._chain, self._box, score, self._notes]
         tables = parts.row(self._ranking, self._estimates)
         self._conclude("Fitting the sub-models…")
@@ -134,7 +147,7 @@ class Wear(parts.Screen):
         if data is None:
             self._use_example()
         else:
-            self._search("Your data", lambda: data)
+            self._use("Your data", data)
 
     def _use_example(self) -> None:
         self._search("Seals", degradation.simulated_seals)
@@ -147,17 +160,49 @@ class Wear(parts.Screen):
             raise ModelError(_EMPTY, "no_inspections")
         return self._study
 
+    def _saved(self) -> tuple[str, bytes]:
+        return "degradation.json", storage.dumps(self._loaded().fit)
+
     def _read_log(self, name: str, content: bytes) -> None:
-        self._log = name, content
-        self._search(name, partial(_read, content))
+        def reopen() -> _Study:
+            found = degradation.load(content)
+            chain, data = found.chain, found.data
+            ranking = _ranked(data, None, chain.states, chain.link)
+            return _studied(name, data, ranking, chain)
+
+        if saving.is_analysis(content):
+            self.status.run("Searching", reopen, self._show, otherwise=self._draw_menus)
+        else:
+            self._importer.load(name, content)
+            self._import()
 
     def _read_covariates(self, name: str, content: bytes) -> None:
-        if self._log is None:
-            raise ModelError(
-                "Upload the inspections first, then their covariates.",
-                "covariates_before_inspections",
-            )
-        self._search(f"{self._log[0]} with {name}", partial(_read, self._log[1], content))
+        self._importer.add_covariates(name, content)
+        self._import()
+
+    def _import(self) -> None:
+        """Files that raise no question go straight to the fit."""
+
+        def show(reading: Reading) -> None:
+            if reading.data:
+                self._use(self._importer.title, reading.data)
+            else:
+                self._show_importer()
+
+        self.status.run("Reading", self._importer.read, show)
+
+    def _use(self, title: str, data: Inspections) -> None:
+        self._search(title, lambda: data)
+
+    def _show_importer(self) -> None:
+        self.status.drop("Searching")
+        self.children = [self.finding, self.status, self._importer]
+        self._importer.refresh()
+
+    def _close_importer(self) -> None:
+        self.status.drop("Reading")
+        self.children = [self.finding, self.status, self._body]
+        return self._show(self._study) if self._study else self._draw_menus()
 
     def _search_again(self) -> None:
         if study := self._study:
@@ -172,9 +217,7 @@ class Wear(parts.Screen):
 
         def work() -> _Study:
             data = load()
-            quick = 2.0 ** (data.state.max() * len(data.covariates)) * len(data.systems) < 1e6
-            chosen = method or ("exhaustive" if quick else "forward")
-            ranking = degradation.select(data, method=chosen, states=states, link=link)
+            ranking = _ranked(data, method, states, link)
             return _studied(title, data, ranking, ranking.chain[0])
 
         self.status.run("Searching", work, self._show, otherwise=self._draw_menus)
@@ -189,7 +232,8 @@ class Wear(parts.Screen):
             self._conclude(_EMPTY)
         else:
             chain, distinct = self._study.fit.chain, self._study.distinct
-            listed = [(str(it), it) for it in distinct.chain[:_MOST_LISTED]]
+            chains = dict.fromkeys([*distinct.chain[:_MOST_LISTED], chain])
+            listed = [(str(it), it) for it in chains]
             with drawing():
                 self._states.value, self._link.value = chain.states, chain.link
                 self._method.value = "forward" if "step" in distinct else "exhaustive"
@@ -197,16 +241,19 @@ class Wear(parts.Screen):
 
     def _show(self, study: _Study) -> None:
         self._study, found, data = study, study.fit, study.fit.data
+        self.children, labels = [self.finding, self.status, self._body], _labels(found.chain)
         self._draw_menus()
         about = f"{study.title}: {data.headline()}; state {found.chain.states - 1} is the failure."
         report = data.report.lines()[1:] if data.report else []
+        report = [text.for_the_screen(it, under="“Import options…”") for it in report]
         self.status.say(" ".join([about, data.description, *report]))
         self._sliders = {name: self._wire(name, it, self._slid) for name, it in _sliders_for(found)}
         parts.replace_children(self._box, list(self._sliders.values()))
-        self._notes.value = text.paragraphs(found.notes, "vamlab-note")
+        notes = (wording.note_in_words(it, labels) for it in found.notes)
+        self._notes.value = text.paragraphs(notes, "vamlab-note")
         self._ranking.value = _ranking_html(study)
         estimates = {
-            "Parameter": found.params.index,
+            "Parameter": list(labels.values()),
             "Estimate": found.params,
             "95% from": study.intervals.lower,
             "to": study.intervals.upper,

@@ -84,7 +84,9 @@ def _record_boxes() -> dict[str, Any]:
     }
 
 
-def _format_menus() -> dict[str, Any]:
+def format_menus() -> dict[str, Any]:
+    """A menu for each option on the format of a file."""
+
     def menu(option: str, hint: str, choices: Any) -> Any:
         return parts.menu(CONTROLS[option], hint, [_AUTOMATIC, *choices])
 
@@ -131,7 +133,7 @@ class ImportControls:
         self._status, self._change = status, change
         self._options: Options = {}
         self._seen: Preview | None = None
-        boxes, menus = _record_boxes(), _format_menus()
+        boxes, menus = _record_boxes(), format_menus()
         ticks = {
             "merge_repeats": parts.tick(
                 CONTROLS["merge_repeats"],

@@ -121,7 +121,8 @@ def _display(root: Any) -> None:
     if under_voila or not any(map(_is_ours, _visible(root))):
         raise NotImplementedError  # which tells IPython to display it as usual
     root.add_class(f"vamlab-live-{root.model_id}")
-    display(root._repr_mimebundle_() | {"text/plain": ""}, raw=True)
+    view = root._repr_mimebundle_()  # anywidget pairs it with metadata
+    display((view[0] if isinstance(view, tuple) else view) | {"text/plain": ""}, raw=True)
     still = _Still(root)
     # A program that runs a notebook takes no input, and would not wait for a later picture.
     if get_ipython().kernel.get_parent().get("content", {}).get("allow_stdin", True):
