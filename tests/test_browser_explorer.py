@@ -113,7 +113,7 @@ def test_pasted_names_stay_text_in_every_download(app, tmp_path):
     app.press("Import options…")
     app.find("textarea").fill(rows.to_csv(sep="\t", index=False))
     app.sees("verdict", "2 systems, 31 failures, 20 PMs")
-    app.press("Use these data")
+    use_in_the_explorer(app)
     app.sees("message", "Pasted text")
     app.sees("score", "at the maximum")
     app.drag("beta", 0.3)
@@ -141,6 +141,14 @@ def test_pasted_names_stay_text_in_every_download(app, tmp_path):
     app.sees("score", f"{saved.loglik:.2f}")
 
 
+def use_in_the_explorer(app):
+    """Several systems land on Fleet, whose review is not needed here."""
+    app.press("Use these data")
+    app.sees("fleet", "Classes by")
+    app.page.locator(".vamlab-fleet button", has_text="Cancel").dispatch_event("click")
+    app.press("Explore")
+
+
 def test_excavator_work_orders_reach_a_fit(app):
     app.upload(public_file("excavator_work_orders.csv"))
     app.sees("error", "Unknown type")
@@ -160,7 +168,7 @@ def test_excavator_work_orders_reach_a_fit(app):
     app.page.get_by_label("Merge same-day repeats").check()
     app.sees("verdict", "5 systems, 2,997 failures, 100 PMs")
     app.sees("verdict", "row 3454")
-    app.press("Use these data")
+    use_in_the_explorer(app)
     app.sees("score", "-6,985.70")
     first_date = app.plotted("failures", "observed", "x", until="v[0] > 1e11")[0]
     assert pd.Timestamp(first_date, unit="ms").year in range(2001, 2013)
@@ -180,7 +188,7 @@ def test_pump_orders_are_imported_in_one_pass_and_the_answers_serve_again(app, t
     assert len(app.plotted("timeline", "failures", until="v.length == 255")) == 255
     app.idle()
     answers = app.download(tmp_path, button="Save answers")
-    app.press("Use these data")
+    use_in_the_explorer(app)
     app.sees("message", "simulated_pump_orders.csv: 25 systems, 255 failures")
     saved = vl.load(app.download(tmp_path, "Analysis (to reopen)")).events.to_frame()
     assert saved.query("type == 'CM'").cost.sum() == pytest.approx(2117485.82)

@@ -92,8 +92,8 @@ def _dump_events(events: Events) -> dict[str, Any]:
     }
 
 
-def dumps(fit: Fit) -> bytes:
-    """The contents of the file for a fit."""
+def dumps(fit: Fit, settings: Mapping[str, str] | None = None) -> bytes:
+    """The contents of the file for a fit, with what was typed in the app."""
     require_instance(
         fit,
         Fit,
@@ -114,6 +114,7 @@ def dumps(fit: Fit) -> bytes:
         },
         "maxima": [_dump_theta(layout, peak.theta) for peak in fit.peaks],
         "events": _dump_events(fit.events),
+        **({"settings": dict(settings)} if settings else {}),
     }
     return as_json(document)
 
@@ -271,7 +272,18 @@ def _from_version_1(document: dict[str, Any]) -> None:
 
 def load(source: Any) -> Fit:
     """Reopen an analysis, from a path or a file object, saved by `save` or from the app."""
-    return open_document(source, FORMAT, VERSION, _load_fit)
+    return load_with_settings(source)[0]
+
+
+def load_with_settings(source: Any) -> tuple[Fit, dict[str, str]]:
+    """An analysis's fit, and what was typed in the app."""
+
+    def build(document: dict[str, Any]) -> tuple[Fit, dict[str, str]]:
+        settings = document.get("settings", {})
+        _require(all(isinstance(it, str) for it in settings.values()), "a setting is not text")
+        return _load_fit(document), settings
+
+    return open_document(source, FORMAT, VERSION, build)
 
 
 def open_document(

@@ -49,13 +49,14 @@ def warm_up() -> None:
 def launched() -> Any:
     """In the app's kernel: the file named on the command line, or None."""
     from vamlab.panels.importer import read_source
+    from vamlab.panels.session import reopened
 
     launch = json.loads(os.environ.get(_LAUNCH, "{}"))
     if not launch.get("path"):
         return None
     path, options = Path(launch["path"]), launch["options"]
     if launch["analysis"]:
-        return vl.load(path)
+        return reopened(path.name, path)
     tables = {
         name: (Path(it).name, it) for name in ["covariates"] if (it := options.pop(name, None))
     }

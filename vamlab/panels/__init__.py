@@ -12,10 +12,11 @@ from vamlab.panels.app import App
 from vamlab.panels.compare import CompareScreen
 from vamlab.panels.degradation import Wear
 from vamlab.panels.explore import Explorer
+from vamlab.panels.fleet import PLANT, FleetScreen
 from vamlab.panels.forecast import ForecastScreen
 from vamlab.panels.plan import Planner
 from vamlab.panels.repair_laws import RepairLaws
-from vamlab.panels.session import FitScreen, Session, first_state
+from vamlab.panels.session import FitScreen, Session, bundled, first_state
 from vamlab.panels.simulation_lab import Lab
 from vamlab.panels.widgets.pane import show
 from vamlab.panels.widgets.stills import leave_stills
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "degradation",
     "explore",
+    "fleet",
     "forecast",
     "plan",
     "repair_laws",
@@ -50,6 +52,11 @@ def explore(data: Any = None, model: Model | None = None) -> Explorer:
     Its `controls`, `likelihood`, `efficiencies`, `intensity` and `failures` can be displayed alone.
     """
     return Explorer(_session(data, model))
+
+
+def fleet(data: Any = None) -> FitScreen:
+    """Return the panel that reviews a plant, by default the bundled simulated one."""
+    return _opened(FleetScreen(_session(bundled(PLANT) if data is None else data, None)))
 
 
 def compare(data: Any = None, model: Model | None = None) -> FitScreen:

@@ -10,6 +10,7 @@ import ipywidgets as widgets
 from vamlab.panels.compare import CompareScreen
 from vamlab.panels.degradation import Wear
 from vamlab.panels.explore import Explorer
+from vamlab.panels.fleet import FleetScreen
 from vamlab.panels.forecast import ForecastScreen
 from vamlab.panels.plan import Planner
 from vamlab.panels.repair_laws import RepairLaws
@@ -20,6 +21,7 @@ from vamlab.panels.widgets.status import TURN
 
 PAGES: dict[str, tuple[Callable[[Session], parts.Screen], str]] = {
     "Explore": (Explorer, "Load a log, choose a model, and see what each maintenance did"),
+    "Fleet": (FleetScreen, "Which PMs should change, and which systems are the bad actors?"),
     "Compare and check": (CompareScreen, "Which model fits best, and does it hold?"),
     "Forecast": (ForecastScreen, "How many failures are coming?"),
     "Plan": (Planner, "When should the next PM be?"),
@@ -43,6 +45,7 @@ class App(widgets.VBox):
         )
         super().__init__()
         parts.styled(self.add_class("vamlab"), "app")
+        session.turn_to = self._open
         self._open("Explore")
 
     def _open(self, chosen: str, _: object = None) -> None:

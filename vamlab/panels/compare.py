@@ -194,6 +194,7 @@ class CompareScreen(FitScreen):
         with drawing():
             parts.set_options(self._choice, [(str(it), it) for it in fitted.model], fitted.model[0])
         self._key.value = text.paragraphs([_key(rows.model)], "vamlab-muted")
+        self._session.doubts.ranked(best.events, fitted.model[0], fitted.aic[0])
         gap = best.aic - fitted.aic[0]
         standing = f"is {gap:,.1f} behind" if gap > 0.05 else "does as well as any"
         self._conclude(
@@ -224,7 +225,10 @@ class CompareScreen(FitScreen):
             "replicates": self._replicates.value,
         }
 
+        best, name = self._fit, self._statistic.label
+
         def show(result: GoodnessOfFit) -> None:
+            self._session.doubts.tested(best, name, result.pvalue)
             verdict = (
                 "the model is rejected at the 5% level"
                 if result.pvalue <= 0.05

@@ -19,14 +19,14 @@ from vamlab.model.model import Model
 from vamlab.model.parameters import RHO
 from vamlab.panels import exports
 from vamlab.panels.importer import Importer
-from vamlab.panels.session import Session, Source, State, bundled, fitted
+from vamlab.panels.session import Session, Source, State, bundled, fitted, reopened
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.linked_plots import LinkedPlots
 from vamlab.panels.widgets.model_menus import ModelMenus
 from vamlab.panels.widgets.sliders import Sliders
 from vamlab.panels.widgets.status import drawing
 
-_OWN_DATA = "own"
+_OWN_DATA, _CLASS = "own", "class"
 _HARMFUL = (-1.0, 1.0)
 
 
@@ -55,6 +55,7 @@ class Explorer(parts.Screen):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session, status = session, self.status
+        session.has_explorer = True
         self._drawn_for: Fit | None = None
         self._own: State | None = None
         self._findings: tuple[str, ...] = ()
@@ -64,7 +65,8 @@ class Explorer(parts.Screen):
         self._menus = ModelMenus(status, self._refit)
         self._sliders = Sliders(session, status, self._refit)
         self._plots = LinkedPlots(session, status, self._sliders)
-        self._importer = Importer(status, self._analyse, self._show_analysis, self._conclude)
+        self._importer = Importer(status, self._imported, self._show_analysis, self._conclude)
+        self._importer.remember(session.state.source)
         upload = _LogUpload(
             "Upload…",
             "Open a log (CSV, text, xlsx, xls, ods) or a saved analysis",
@@ -75,6 +77,8 @@ class Explorer(parts.Screen):
         options = parts.button("Import options…", "Paste a log, or say how to read a file")
         status.on(options, self._show_importer)
         status.on(self._data, self._choose_data)
+        self._back = parts.button("Back to the whole fleet", "Leave this class", primary=True)
+        status.on(self._back, self._leave_class)
 
         self._files = self._downloads()
         self._file = parts.menu(
@@ -89,6 +93,7 @@ class Explorer(parts.Screen):
         )
         side = [
             self._data,
+            self._back,
             parts.bar(upload, options),
             parts.heading("Model"),
             self._menus,
@@ -126,7 +131,10 @@ class Explorer(parts.Screen):
                 "report.html",
                 exports.report(session.state, [it.plot for it in plots.panes]),
             ),
-            "Analysis (to reopen)": lambda: ("analysis.json", saving.dumps(self.fit)),
+            "Analysis (to reopen)": lambda: (
+                "analysis.json",
+                saving.dumps(self.fit, session.state.source.settings),
+            ),
             "Python code": lambda: (
                 "analysis.py",
                 exports.python_code(session.state, plots.axes, plots.curve_name),
@@ -150,29 +158,43 @@ class Explorer(parts.Screen):
 
         self.status.run(label, work, show, otherwise=self._draw_menus)
 
-    def _analyse(self, source: Source) -> None:
-        self._load("Fitting", lambda: fitted(source))
+    def _imported(self, source: Source) -> None:
+        self.status.run("Fitting", lambda: fitted(source), self._land, otherwise=self._draw_menus)
+
+    def _land(self, state: State, is_analysis: bool = False) -> None:
+        """Show an upload. A log of several systems, or an analysis saved there, goes to Fleet."""
+        self._session.publish(state)
+        self._show_analysis()
+        was_there = state.source.settings.pop("page", "") == "Fleet"
+        if was_there if is_analysis else len(state.source.events.systems) > 1:
+            self._session.turn_to("Fleet")
+
+    def _leave_class(self) -> None:
+        if whole := self._session.state.source.whole:
+            self.status.drop("Fitting")
+            self._session.publish(whole)
+            self._session.turn_to("Fleet")
 
     def _choose_data(self) -> None:
-        if self._data.value != _OWN_DATA:
-            self._analyse(bundled(self._data.value))
+        if self._data.value in datasets.BUNDLED:
+            source = bundled(self._data.value)
+            self._load("Fitting", lambda: fitted(source))
+        elif self._data.value == _CLASS:
+            self.status.drop("Fitting")
         elif own := self._own:
             self._load("Fitting", lambda: own)
 
     def _uploaded(self, name: str, content: bytes) -> None:
         def reopen() -> State:
-            found = saving.load(content)
-            return State.of(Source(name, found.events, f"vl.load({name!r}).events"), found)
+            self._importer.remember((state := reopened(name, content)).source)
+            return state
 
         def read() -> State | None:
             source = self._importer.as_it_stands()
             return fitted(source) if source else None
 
         def show(state: State | None) -> None:
-            if state is None:
-                return self._show_importer()
-            self._session.publish(state)
-            return self._show_analysis()
+            return self._show_importer() if state is None else self._land(state, is_analysis)
 
         is_analysis = saving.is_analysis(content) and not are_answers(content)
         if not is_analysis:
@@ -248,13 +270,17 @@ class Explorer(parts.Screen):
         state = self._session.state
         options = {it.title: name for name, it in datasets.BUNDLED.items()}
         is_bundled = (state.source.code or "").startswith("vl.datasets")
-        self._own = self._own if is_bundled else state
+        if state.source.whole:
+            options[state.source.title] = _CLASS
+        elif not is_bundled:
+            self._own = state
+        parts.show_if(self._back, state.source.whole)
         own = [(self._own.source.title, _OWN_DATA)] if self._own else []
         with drawing():
             parts.set_options(
                 self._data,
                 [*options.items(), *own],
-                options[state.source.title] if is_bundled else _OWN_DATA,
+                options[state.source.title] if is_bundled or state.source.whole else _OWN_DATA,
             )
             ranges, given = state.viewport.ranges, state.source.events
             self._menus.show(

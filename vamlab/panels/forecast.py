@@ -59,7 +59,8 @@ class ForecastScreen(FitScreen):
         self._unit = parts.styled(widgets.HTML(), "muted")
         side = [parts.heading("Look ahead"), self._horizon, self._schedule, self._system]
         side += [self._unit, self._uncertain, download, self._notes]
-        self._arrange(side, parts.plots_above([*self._panes, self._ranking], self._table))
+        results = parts.plots_above([*self._panes, self._ranking], self._table)
+        self._arrange(side, parts.column(self._warning, results))
 
     def _systems(self) -> pd.DataFrame | None:
         return None if self._result is None else self._result.systems.reset_index()
@@ -76,6 +77,7 @@ class ForecastScreen(FitScreen):
             kinds = list(model.pm)
         if new_data:
             self._horizon.put(text.rounded(events.ends.mean() / 5, 1))
+            self._recall({"forecast.horizon": self._horizon})
             systems = [(name, name) for name in system_choices(self._session)]
             parts.set_options(self._system, [("all systems", ""), *systems], "")
             parts.show_if(self._system, len(events.systems) > 1)
@@ -118,6 +120,7 @@ class ForecastScreen(FitScreen):
             )
 
         self._result = None
+        self._keep({"forecast.horizon": self._horizon})
         self.status.say()
         self._conclude("Simulating the future…")
         self.status.run("Forecasting", work, partial(self._show, uncertain), otherwise=self._clear)

@@ -148,6 +148,12 @@ class Importer(widgets.HBox):
         self._options, self._last, self._reused = {}, None, False
         self._recall()
 
+    def remember(self, source: Source) -> Source:
+        """Keep the answers with which a log was read, for the next file with its columns."""
+        if "import" in source.settings:
+            self._remembered.insert(0, answers.loads(source.settings["import"]))
+        return source
+
     def _recall(self) -> None:
         for saved in self._remembered:
             if self._file and saved.suit(self._file):
@@ -203,10 +209,9 @@ class Importer(widgets.HBox):
         found = self._last.found if self._last else None
         if not (self._file and found and found.events and not found.questions):
             raise DataError("There are no data to use yet: see the questions below.")
-        if self._options:
-            self._remembered.insert(0, self._answers())
+        kept = {"import": self._answers().dumps().decode()} if self._options else {}
         code = _code(self._name, self._file.content, self._options, self._more)
-        self._use(Source(self._name, found.events, code))
+        self._use(self.remember(Source(self._name, found.events, code, kept)))
 
     def refresh(self) -> None:
         if (file := self._file) is None:

@@ -98,7 +98,8 @@ class Planner(FitScreen):
         ]
         side = [parts.heading("Costs and practice"), self._system, self._kind, *boxes, self._about]
         side += [again, self._spread, *files, self._notes]
-        self._arrange(side, parts.plots_above(self._panes, parts.row(self._policies, self._due)))
+        results = parts.plots_above(self._panes, parts.row(self._policies, self._due))
+        self._arrange(side, parts.column(self._warning, results))
 
     def _start(self, new_data: bool) -> None:
         fit, pm = self._fit, self._fit.model.pm
@@ -114,6 +115,7 @@ class Planner(FitScreen):
             parts.set_options(self._system, [("all systems", ""), *zip(names, names)], kept)
             parts.show_if(self._system, names)
             self._turn_to(kind, new_data)
+            self._recall(self._costs)
             unsettled = imperfect.needs_life(_setting(fit, kind))
             if new_data or self._life.value in ("", self._suggested_life):
                 self._life.put(text.rounded(fit.events.ends.max(), 2) if unsettled else 0)
@@ -136,6 +138,11 @@ class Planner(FitScreen):
         else:
             self._current.put(text.rounded(self._fit.events.usual_period(kind) or 0, 4))
 
+    @property
+    def _costs(self) -> dict[str, NumberBox]:
+        kind = f".{self._kind_planned}" if self._kind_planned else ""
+        return {f"plan.pm_cost{kind}": self._pm_cost, "plan.cm_cost": self._cm_cost}
+
     def _options(self) -> dict[str, Any]:
         life = require_number("The service life", self._life.read(), 0) or None
         costs = {"pm_cost": self._pm_cost.read(), "cm_cost": self._cm_cost.read()}
@@ -150,6 +157,7 @@ class Planner(FitScreen):
         self.status.drop(_PLANNING, _COMPARING, _REPLANNING)
         self.status.say()
         self._plan = None
+        self._keep(self._costs)
         self._tables.clear()
         self._policies.value = self._due.value = self._spread.value = ""
         self._panes[0].show(Plot(""))

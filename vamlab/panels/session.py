@@ -3,29 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from vamlab import datasets
+import ipywidgets as widgets
+
+from vamlab import datasets, saving
 from vamlab.data.events import Events
 from vamlab.data.reading.reader import read_events
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.resampling import Bootstrap
 from vamlab.model.model import Model
-from vamlab.panels.widgets.parts import Screen
+from vamlab.panels.doubts import Doubts
+from vamlab.panels.widgets import text
+from vamlab.panels.widgets.parts import Screen, show_if
 from vamlab.panels.widgets.status import drawing
 from vamlab.plots.surface import Viewport
 
 _MOST_DEFAULT_COVARIATES = 3
 
 
-class Source(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Source:
     """A log, its name on the screen, and the Python expression that loads it, if there is one."""
 
     title: str
     events: Events
     code: str | None = None
+    settings: dict[str, str] = field(default_factory=dict)  # what was typed about it, to be saved
+    whole: State | None = None  # for a class, the fleet from which it was opened
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,8 @@ def default_model(source: Source) -> Model:
 
 def first_state(subject: Any, model: Model | None = None) -> State:
     """Start from a Fit, Events, anything that can be read, or by default EDF's unit U2."""
+    if isinstance(subject, State):
+        return subject if model is None else fitted(subject.source, model)
     if isinstance(subject, Fit):
         source = Source("Your data", subject.events)
         if model is None:
@@ -94,6 +103,12 @@ def fitted(source: Source, model: Model | None = None) -> State:
     return State.of(source, fit(model or default_model(source), source.events))
 
 
+def reopened(name: str, content: Any) -> State:
+    """A saved analysis."""
+    found, settings = saving.load_with_settings(content)
+    return State.of(Source(name, found.events, f"vl.load({name!r}).events", settings), found)
+
+
 def held_values(found: Fit) -> str:
     """What to add to the model's name if some of its parameters were not estimated."""
     held = [f"{name} = {found.params[name]:.3g}" for name in found.constraints.fixed]
@@ -104,7 +119,9 @@ class Session:
     """Holds the state and tells the views when it changes."""
 
     def __init__(self, state: State) -> None:
-        self.state = state
+        self.state, self.doubts = state, Doubts()
+        self.has_explorer = False
+        self.turn_to: Callable[[str], None] = lambda page: None  # only the app has pages
         self._views: list[Callable[[], None]] = []
 
     def subscribe(self, view: Callable[[], None]) -> None:
@@ -127,6 +144,7 @@ class FitScreen(Screen):
         super().__init__()
         self._session, self._open = session, False
         self._drawn_for: Fit | None = None
+        self._warning = widgets.HTML(layout={"flex": "none"}).add_class("vamlab-doubts")
         session.subscribe(self._follow)
 
     @property
@@ -138,7 +156,19 @@ class FitScreen(Screen):
         with drawing():
             self._follow()
 
+    def _keep(self, boxes: Mapping[str, Any]) -> None:
+        self._session.state.source.settings.update({key: it.value for key, it in boxes.items()})
+
+    def _recall(self, boxes: Mapping[str, Any]) -> None:
+        with drawing():
+            for key, box in boxes.items():
+                box.value = self._session.state.source.settings.get(key, box.value)
+
     def _follow(self) -> None:
+        if self._open:
+            doubts = self._session.doubts.about(self._fit)
+            self._warning.value = text.paragraphs(doubts, "vamlab-note")
+            show_if(self._warning, doubts)
         if self._open and self._drawn_for is not self._fit:
             previous, self._drawn_for = self._drawn_for, self._fit
             self.status.say(

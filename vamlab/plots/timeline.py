@@ -8,10 +8,10 @@ from vamlab.data.events import CM, PM, Events
 from vamlab.plots.labels import shortened, time_unit
 from vamlab.plots.spec import BLUE, GREY, RED, Plot
 
-_MOST_SYSTEMS, _MOST_NAMED, _MOST_MARKS = 60, 12, 5000
+_MOST_SYSTEMS, _MOST_MARKS = 60, 5000
 
 
-def timeline(events: Events) -> Plot:
+def timeline(events: Events, most_named: int = 12) -> Plot:
     """The records of the first systems, by date if the log has dates."""
     size, dated = len(events.systems), events.origins is not None
     title = f"The first {_MOST_SYSTEMS} of {size:,} systems" if size > _MOST_SYSTEMS else ""
@@ -21,7 +21,7 @@ def timeline(events: Events) -> Plot:
         title, "" if dated else f"Age ({time_unit(events)})", y_limits=(len(names) - 0.4, -0.6)
     )
     plot.x_scale = "datetime" if dated else "linear"
-    step = -(-len(names) // _MOST_NAMED)
+    step = -(-len(names) // most_named)
     plot.y_ticks = tuple(
         " " if place % step else shortened(name, names, 16) for place, name in enumerate(names)
     )

@@ -32,9 +32,9 @@ class NumberBox(widgets.Text):
     def put(self, number: float) -> None:
         self.value = "" if self._may_be_empty and not number else f"{number:.12g}"
 
-    def read(self) -> float:
-        """The number in the box, or an error that names the box."""
-        typed = self.value.strip()
+    def read(self, typed: str | None = None) -> float:
+        """The number in the box, or in what it once held; or an error that names the box."""
+        typed = (self.value if typed is None else typed).strip()
         if not typed and self._may_be_empty:
             return 0.0
         try:

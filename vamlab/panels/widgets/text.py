@@ -43,6 +43,8 @@ CONTROLS = {
     "covariates": "Covariate table",
     "inspections": "Timing",
     "frailty": "Systems differ (frailty)",
+    "pm_cost": "Cost of a PM",
+    "cm_cost": "Cost of a failure",
     "life": "Service life",
     "bounds": "Allow harmful maintenance",
 }
