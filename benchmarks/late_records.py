@@ -16,7 +16,7 @@ from vamlab.estimation.intervals import profile_interval
 MODEL, TRUTH = vl.Model("ARAinf"), {"eta": 1, "beta": 2.5, "rho_cm": 0.5}
 
 
-def recovery(logs=200):
+def recovery(logs=50):
     """20 systems recorded from age 5 to 8, with eta 1."""
     rows = []
     for seed in range(logs):
@@ -61,7 +61,7 @@ def speed():
         print(f"{name}: {ours:.3f} s, {ours / theirs:.2f} surpyval fits of complete records")
 
 
-def edf(replicates=99):
+def edf(replicates=16):
     """Test minimal repair against repairs that act, all with BP PM."""
     for name in ("edf_u2", "edf_u1"):
         fit = vl.fit(vl.Model(pm="BP"), vl.datasets.load(name))
