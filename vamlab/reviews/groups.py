@@ -119,8 +119,7 @@ class GroupJob:
         systems["ordinary"] *= visits
         systems = systems.assign(**_in_visits(future.systems, visits))
         row |= _in_visits(future.fleet, visits)
-        raised = [it for it in (*post.notes, *future.notes) if isinstance(it, Message)]
-        notes += [it for it in raised if it.code in ("poor_sample", "mean_unsteady")]
+        notes += [it for it in post.notes if it.code == "poor_sample"]
         totals = random.permutation(np.resize(future.totals, FUTURES))
         totals += random.poisson(totals * (visits - 1))
         return GroupReview(row, systems, totals, curve, post.weights, (*merged, *notes))
