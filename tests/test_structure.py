@@ -17,17 +17,6 @@ MODULES = {
 }
 # These belong to the documented interfaces of named tuples and of Numba.
 PUBLIC_ELSEWHERE = {"_replace", "_asdict", "_fields", "_make", "_getvalue"}
-# Each of these has an error that takes its class's name as its code.
-WITHOUT_CODES = {
-    "cli",
-    "datasets",
-    "files",
-    "serving",
-    "trends",
-    "surface",
-    "importer",
-    "linked_plots",
-}
 
 
 def package_of(module):
@@ -57,7 +46,6 @@ def test_every_error_and_note_has_a_code():
         for module, nodes in MODULES.items()
         for node in nodes
         if package_of(module) != "data" and lacks_a_code(node)
-        if module.split(".")[-1] not in WITHOUT_CODES
     ]
     assert not bare
 

@@ -91,7 +91,9 @@ def _pm_effects(given: list[str] | None) -> str | dict[str, str] | None:
     if given and all("=" in it for it in given):
         return dict(map(reader_flags.pair, given))
     if given and len(given) > 1:
-        raise vl.ModelError("--pm takes one effect, or KIND=EFFECT for each kind of PM.")
+        raise vl.ModelError(
+            "--pm takes one effect, or KIND=EFFECT for each kind of PM.", "mixed_effects"
+        )
     return given[0] if given else None
 
 
@@ -254,7 +256,9 @@ def _notebooks(argv: Sequence[str]) -> None:
     print(*serving.copy_lessons(arguments.folder), sep="\n", flush=True)
     if arguments.open:
         if not find_spec("jupyterlab"):
-            raise vl.DataError("JupyterLab is not installed. Run: pip install jupyterlab")
+            raise vl.DataError(
+                "JupyterLab is not installed. Run: pip install jupyterlab", "no_jupyterlab"
+            )
         serving.warm_up()
         sys.exit(subprocess.call([sys.executable, "-m", "jupyterlab"], cwd=arguments.folder))
 

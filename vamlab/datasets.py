@@ -69,7 +69,9 @@ def names() -> list[str]:
 def load(name: str) -> Events:
     """Return a bundled data set. Its `description` gives its origin."""
     if name not in BUNDLED:
-        raise DataError(f"There is no data set {name!r}. Choose from: {listing(BUNDLED)}.")
+        raise DataError(
+            f"There is no data set {name!r}. Choose from: {listing(BUNDLED)}.", "unknown_data_set"
+        )
     first, *others = map(bundled_file, BUNDLED[name].files)
     content = first + b"".join(other.partition(b"\n")[2] for other in others)
     events = read_events(content, **BUNDLED[name].options)

@@ -20,7 +20,9 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
     except OSError as error:
-        raise DataError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise DataError(
+            f"Cannot write {path}: {error.strerror}. Choose another place.", "cannot_write"
+        ) from None
     finally:
         if draft.exists():
             draft.unlink()

@@ -133,6 +133,6 @@ def copy_lessons(folder: Path) -> list[str]:
                 lines.append(f"Kept your {lesson.name}")
     except OSError as error:
         raise DataError(
-            f"Cannot write in {folder}: {error.strerror}. Choose another folder."
+            f"Cannot write in {folder}: {error.strerror}. Choose another folder.", "cannot_write"
         ) from None
     return lines

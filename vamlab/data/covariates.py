@@ -36,7 +36,8 @@ class Covariates:
                 known = f"They have: {listing(self.names)}." if self.names else "They have none."
                 raise ModelError(
                     f"The data have no covariate {name!r}. {known} A covariate is a column with "
-                    "one value per system, or comes in a second table given as covariates=."
+                    "one value per system, or comes in a second table given as covariates=.",
+                    "unknown_covariate",
                 )
         return tuple(dict.fromkeys(names))
 

@@ -216,7 +216,9 @@ class Events:
         """
         names = [name for given in systems for name in several(given)]
         if not (names or where or mode is not None) or (systems and not names):
-            raise DataError(f"Name at least one system to select: {listing(self.systems)}.")
+            raise DataError(
+                f"Name at least one system to select: {listing(self.systems)}.", "none_selected"
+            )
         chosen = np.arange(len(self.systems))
         if names:
             chosen = np.unique([self.index_of(name) for name in names])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from vamlab.errors import Message, require_choice, require_instance
 from vamlab.estimation.estimates import Bounds, Constraints, Estimate
 from vamlab.estimation.notes import write_notes
 from vamlab.estimation.replicas import Replicas
-from vamlab.model.layout import Params, layout_of
+from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.results import Display, Result
 
@@ -38,7 +38,8 @@ class Fit(Result, Estimate):
     @property
     def params(self) -> pd.Series:
         """The parameters by name."""
-        return pd.Series(self.layout.values(self.theta), index=_index(self.model), name="estimate")
+        names = _index(tuple(self.layout.names)).view()
+        return pd.Series(self.layout.values(self.theta), names, name="estimate", copy=False)
 
     @property
     def eta(self) -> float:
@@ -60,7 +61,9 @@ class Fit(Result, Estimate):
     def maxima(self) -> pd.DataFrame:
         """The local maxima found, highest first: their parameters and `loglik`."""
         thetas = np.array([peak.theta for peak in self.peaks])
-        table = pd.DataFrame(self.layout.values(thetas), columns=_index(self.model))
+        table = pd.DataFrame(
+            self.layout.values(thetas), columns=_index(tuple(self.layout.names)).view()
+        )
         return table.assign(loglik=[peak.value for peak in self.peaks])
 
     @property
@@ -107,8 +110,10 @@ class Fit(Result, Estimate):
         return self._displayed
 
 
-def _index(model: Model) -> pd.Index:
-    return pd.Index(layout_of(model).names, dtype=object)
+@lru_cache
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Building one takes a twentieth of a quick fit."""
+    return pd.Index(names, dtype=object)
 
 
 def fit(

@@ -139,7 +139,8 @@ class Importer(widgets.HBox):
             if self._file and not saved.suit(self._file):
                 raise DataError(
                     "These answers are kept for a file with other columns: "
-                    f"{listing(saved.headers)}."
+                    f"{listing(saved.headers)}.",
+                    "other_columns",
                 )
         else:
             self._name, self._file, self._more = name, File(content), {}
@@ -195,7 +196,7 @@ class Importer(widgets.HBox):
 
     def _answers(self) -> answers.Answers:
         if self._file is None:
-            raise DataError("There is no file yet, so there are no answers to save.")
+            raise DataError("There is no file yet, so there are no answers to save.", "no_file")
         return answers.Answers(answers.headers_of(self._file, self._options), self._options)
 
     def _saved(self) -> tuple[str, bytes]:
@@ -208,7 +209,7 @@ class Importer(widgets.HBox):
             return
         found = self._last.found if self._last else None
         if not (self._file and found and found.events and not found.questions):
-            raise DataError("There are no data to use yet: see the questions below.")
+            raise DataError("There are no data to use yet: see the questions below.", "unanswered")
         kept = {"import": self._answers().dumps().decode()} if self._options else {}
         code = _code(self._name, self._file.content, self._options, self._more)
         self._use(self.remember(Source(self._name, found.events, code, kept)))

@@ -214,7 +214,10 @@ def likelihood(fit: Fit, x: str | None = None, y: str | None = None) -> Plot:
     asked = [name for name in (x, y) if name]
     for name in asked:
         if name not in view.ranges:
-            raise ModelError(f"Cannot plot along {name!r}. Choose from: {', '.join(view.ranges)}.")
+            raise ModelError(
+                f"Cannot plot along {name!r}. Choose from: {', '.join(view.ranges)}.",
+                "unknown_axis",
+            )
     names = list(dict.fromkeys([*asked, *view.default_axes()]))[:2]
     held = {it: fit.theta[fit.layout.slots[it]] for it in fit.constraints.fixed if it not in names}
     return view.profiled(fit, names, held, PATIENT_SECONDS).plot(fit)

@@ -5,16 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, wait
-from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
 from vamlab.bayes.plans import stated_life
-from vamlab.compiled import Floats, Ints
-from vamlab.data.events import CM, PM, SECONDS_PER_UNIT, Events, require_events
-from vamlab.diagnostics.growth import Growth, crow_amsaa
+from vamlab.compiled import Floats
+from vamlab.data.events import CM, PM, Events, require_events
 from vamlab.engine import streams
 from vamlab.errors import (
     DataError,
@@ -23,13 +21,11 @@ from vamlab.errors import (
     counted,
     listing,
     require_positive,
-    require_probability,
 )
-from vamlab.estimation.resampling import percentiles
 from vamlab.files import write_atomically
 from vamlab.progress import task
-from vamlab.results import Display, Result
 from vamlab.reviews import ledger, wording
+from vamlab.reviews.conclusions import Conclusions, span_of_savings, unit_of, year_of
 from vamlab.reviews.groups import GroupJob, GroupReview
 
 ALL = "all"
@@ -38,88 +34,8 @@ _USUAL_COST_RATIO = 3.0
 _MOST_CLASSES = 200
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Review(Result):
-    """Advice for each class and figures for each system. Get one from `review`.
-
-    docs/review.md lists the columns of `groups` and `systems`. Savings are for a `year`, which is
-    the horizon if the log's time is not the calendar's. `assumptions` are the review's own notes.
-    """
-
-    events: Events
-    by: str | None
-    horizon: float
-    life: float
-    year: float
-    groups: pd.DataFrame
-    systems: pd.DataFrame
-    details: Mapping[str, GroupReview]
-    assumptions: tuple[Message, ...]
-
-    @property
-    def notes(self) -> tuple[Message, ...]:
-        """What each class's advice should be read with, then the assumptions."""
-        own = [
-            note.prefixed(f"{name}: " * bool(self.by))
-            for name, it in self.details.items()
-            for note in it.notes
-        ]
-        return (*own, *self.assumptions)
-
-    @property
-    def advice(self) -> list[str]:
-        """What to do, for each class."""
-        return [f"{name}: " * bool(self.by) + it for name, it in self.groups.advice.items()]
-
-    @property
-    def remarks(self) -> list[str]:
-        """The notes without their remedies in Python, then how the log was read."""
-        read = self.events.report.lines()[1:] if self.events.report else []
-        return [getattr(it, "fact", it) for it in (*self.notes, *read)]
-
-    @property
-    def unit(self) -> str:
-        """The log's unit of time, in words."""
-        return _unit(self.events)
-
-    @property
-    def per(self) -> str:
-        """The span that savings are for, in words."""
-        return _per(self.events, self.horizon)
-
-    @property
-    def _totals(self) -> Ints:
-        return np.sum([it.totals for it in self.details.values()], axis=0)
-
-    @property
-    def fleet(self) -> pd.Series:
-        """All failures over the horizon, under today's practice: expected, lower, upper."""
-        figures = {"expected": self.systems.expected.sum(), **percentiles(self._totals, 0.95)}
-        return pd.Series(figures, name="fleet", dtype=float)
-
-    @property
-    def modes(self) -> pd.DataFrame:
-        """A row per failure mode, commonest first, with its failures, cost and share."""
-        return ledger.modes(self.events)
-
-    @property
-    def bad_actors(self) -> pd.DataFrame:
-        """The systems that clearly fail more than their class, worst first."""
-        found = self.systems[self.systems.multiplier_lower > 1]
-        return found.sort_values("multiplier", ascending=False, kind="stable")
-
-    def growth(self, level: float = 0.9) -> Growth:
-        """Return the fleet's Crow-AMSAA curve, with its present MTBF and Crow's bounds."""
-        return crow_amsaa(self.events, level)
-
-    def spares(self, probability: float = 0.95) -> pd.Series:
-        """Return, by class, the spares that cover the horizon's failures with this probability."""
-        require_probability("probability", probability)
-        counts = [
-            np.quantile(it.totals, probability, method="inverted_cdf")
-            for it in self.details.values()
-        ]
-        return pd.Series(counts, self.groups.index, dtype=int, name="spares")
+class Review(Conclusions):
+    """A plant's conclusions, which can be written to files. Get one from `review`."""
 
     def to_html(
         self, path: str | os.PathLike[str] | None = None, *, title: str = "Maintenance review"
@@ -140,41 +56,6 @@ class Review(Result):
             write_atomically(file, workbook(self))
         else:
             file.write(workbook(self))
-
-    def _headline(self) -> str:
-        sure, total, sentences = self.groups.chance_better, self.fleet, []
-        for verb, chosen in (("Change", sure >= wording.SURE), ("Reconsider", sure < wording.SURE)):
-            where = f" for {listing(sure.index[chosen], 5)}" * bool(self.by)
-            sentences += [f"{verb} the PM{where}."] * int(chosen.any())
-        advice = " ".join(sentences) or "Keep today's practice."
-        actors = f" Bad actors: {listing(self.bad_actors.index, 5)}." * bool(len(self.bad_actors))
-        return (
-            f"{advice}{actors} As things are, expect about {wording.rough(total.expected)} "
-            f"failures ({total.lower:,.0f} to {total.upper:,.0f}) in the next "
-            f"{wording.rough(self.horizon)} {self.unit}."
-        )
-
-    def table(self) -> pd.DataFrame:
-        """Return `groups`."""
-        return self.groups
-
-    def _display(self) -> Display:
-        return Display(" ".join([self.headline, *self.advice]), None, self.notes)
-
-
-def _unit(events: Events) -> str:
-    return events.unit or "units of time"
-
-
-def _year(events: Events) -> float | None:
-    """A year in the log's unit, unless that is unknown or may be running hours."""
-    seconds = SECONDS_PER_UNIT.get(events.unit or "", 0)
-    is_calendar = seconds and (events.origins is not None or seconds >= SECONDS_PER_UNIT["days"])
-    return SECONDS_PER_UNIT["years"] / seconds if is_calendar else None
-
-
-def _per(events: Events, horizon: float) -> str:
-    return "a year" if _year(events) else f"every {wording.rough(horizon)} {_unit(events)}"
 
 
 def _given(price: Price, name: str, what: str) -> float | None:
@@ -229,7 +110,7 @@ def _next_pms(events: Events, periods: Floats, today: pd.Timestamp) -> dict[str,
 def _assumptions(
     events: Events, guessed: list[str], life: float, is_stated: bool, today: pd.Timestamp
 ) -> tuple[Message, ...]:
-    unit, notes = _unit(events), []
+    unit, notes = unit_of(events), []
     if guessed:
         fact = (
             f"The log does not give both costs, so a failure is taken to cost "
@@ -291,7 +172,7 @@ def review(
                 f"No class is called {listing(sorted(strangers))}. They are: {listing(names, 20)}.",
                 "unknown_class",
             )
-    year = _year(events)
+    year = year_of(events)
     if horizon is None:
         horizon = year or float(f"{(events.ends - events.starts).mean() / 5:.1g}")
     horizon, is_stated = require_positive("horizon", horizon), life is None
@@ -311,7 +192,7 @@ def review(
     details = dict(zip(names, _run(jobs, executor)))
 
     groups = pd.DataFrame([it.row for it in details.values()], pd.Index(names, name=by or "class"))
-    unit, per = _unit(events), _per(events, horizon)
+    unit, per = unit_of(events), span_of_savings(events, horizon)
     groups["advice"] = [
         wording.advice(
             it, unit, per, " times the cost of a PM" * (it.Index in guessed and it.pm_cost == 1)

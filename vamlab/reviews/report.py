@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -17,10 +17,8 @@ from vamlab.plots.pictures import inline_svg
 from vamlab.plots.spec import Plot
 from vamlab.plots.timeline import timeline
 from vamlab.reviews import tables
+from vamlab.reviews.conclusions import Conclusions
 from vamlab.reviews.wording import rough
-
-if TYPE_CHECKING:
-    from vamlab.reviews.plant import Review
 
 _MOST_CURVES, _MOST_ROWS = 12, 500
 _STYLE = """@page{margin:16mm}
@@ -87,7 +85,7 @@ def _figure(plot: Plot, *, wide: bool = False) -> str:
     return f"<figure{' class=wide' * wide}>{picture}</figure>"
 
 
-def _decisions(review: Review, classes: pd.DataFrame) -> str:
+def _decisions(review: Conclusions, classes: pd.DataFrame) -> str:
     items = []
     for name, advice in review.groups.advice.items():
         cautions = [it.fact for it in review.details[name].notes if it.code != "too_little_data"]
@@ -99,7 +97,7 @@ def _decisions(review: Review, classes: pd.DataFrame) -> str:
     return f"<h2>Decisions</h2><ul>{''.join(items)}</ul>{_paragraphs(guessed)}{table}"
 
 
-def _curves(review: Review) -> str:
+def _curves(review: Conclusions) -> str:
     advised = review.groups[review.groups.enough_data].nlargest(_MOST_CURVES, "saving")
     words = {"unit": review.unit, "per": review.per}
     return "".join(
@@ -108,7 +106,7 @@ def _curves(review: Review) -> str:
     )
 
 
-def _bad_actors(review: Review, systems: pd.DataFrame) -> str:
+def _bad_actors(review: Conclusions, systems: pd.DataFrame) -> str:
     worst = systems[systems["Multiplier, at least"] > 1].loc[:, :"Failures to come"].iloc[:, :-1]
     found = "<p>No system clearly fails more than the others of its class.</p>"
     if len(worst):
@@ -119,7 +117,7 @@ def _bad_actors(review: Review, systems: pd.DataFrame) -> str:
     return f"<h2 class=page>Bad actors</h2>{found}{drawn}"
 
 
-def _forecast(review: Review, classes: pd.DataFrame) -> str:
+def _forecast(review: Conclusions, classes: pd.DataFrame) -> str:
     coming = ("Failures to come", "At least", "At most")
     table = _table(classes[["Class", *coming, classes.columns[-2]]], coming)
     trend = ""
@@ -131,7 +129,7 @@ def _forecast(review: Review, classes: pd.DataFrame) -> str:
     return f"<h2>{title}</h2>{table}{trend}"
 
 
-def report(review: Review, title: str) -> str:
+def report(review: Conclusions, title: str) -> str:
     """The page: decisions and money first, then bad actors, forecast, assumptions and method."""
     events = review.events
     classes, systems = tables.class_table(review), tables.system_table(review)

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from vamlab.data.events import SECONDS_PER_UNIT
+from vamlab.reviews.conclusions import Conclusions
 from vamlab.reviews.wording import verdict
-
-if TYPE_CHECKING:
-    from vamlab.reviews.plant import Review
 
 SHARES = ("Availability", "Chance of saving", "Share", "Cumulative share")
 NO_PM = "no PM"
@@ -21,7 +17,7 @@ def _headed(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
     return table[[it for it in headings if it in table]].rename(columns=headings)
 
 
-def class_table(review: Review, spares: float = 0.95) -> pd.DataFrame:
+def class_table(review: Conclusions, spares: float = 0.95) -> pd.DataFrame:
     """A row per class. An infinite period means no PM, and a missing chance, no change."""
     groups, unit = review.groups, review.unit
     table = groups.assign(
@@ -53,7 +49,7 @@ def class_table(review: Review, spares: float = 0.95) -> pd.DataFrame:
     return _headed(table, headings).reset_index(drop=True)
 
 
-def system_table(review: Review) -> pd.DataFrame:
+def system_table(review: Conclusions) -> pd.DataFrame:
     """A row per system, the worst for its class first. With no failure, the MTBF is missing."""
     systems, unit = review.systems, review.unit
     table = systems.assign(name=systems.index, mtbf=systems.mtbf.replace(np.inf, np.nan))
@@ -79,7 +75,7 @@ def system_table(review: Review) -> pd.DataFrame:
     return _headed(worst_first, headings).reset_index(drop=True)
 
 
-def mode_table(review: Review) -> pd.DataFrame:
+def mode_table(review: Conclusions) -> pd.DataFrame:
     """A row per failure mode, commonest first."""
     names = ("mode", "failures", "cost", "downtime", "share")
     headings = {it: it.capitalize() for it in names} | {"cumulative": "Cumulative share"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from openpyxl import Workbook
@@ -12,9 +12,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 
 from vamlab.reviews import tables
-
-if TYPE_CHECKING:
-    from vamlab.reviews.plant import Review
+from vamlab.reviews.conclusions import Conclusions
 
 
 def _write(cell: Any, value: Any, heading: str) -> None:
@@ -29,7 +27,7 @@ def _write(cell: Any, value: Any, heading: str) -> None:
         cell.number_format = "0.0%" if heading in tables.SHARES else plain
 
 
-def workbook(review: Review) -> bytes:
+def workbook(review: Conclusions) -> bytes:
     """An .xlsx file with the classes, systems, failure modes and notes."""
     sheets = {
         "Classes": tables.class_table(review),

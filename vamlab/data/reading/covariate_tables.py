@@ -48,7 +48,8 @@ def _encode(table: Table, name: str, column: pd.Series, system: Ints, time: Floa
     codes, levels = encode(column)
     if not 1 < len(levels) <= _MOST_LEVELS:
         raise DataError(
-            f"The text column {name!r} has {len(levels)} distinct values, not 2 to {_MOST_LEVELS}"
+            f"The text column {name!r} has {len(levels)} distinct values, not 2 to {_MOST_LEVELS}",
+            "too_many_levels",
         )
     table.remark_on_case(f"values of {name!r}", levels)
     names = tuple(f"{name}_{level}" for level in levels[1:])
@@ -227,13 +228,18 @@ def _keys(
     table: Table, systems: tuple[str, ...], to_age: Callable[[Ints, Floats], Floats] | None
 ) -> tuple[Ints, Floats]:
     if not table.spare:
-        raise DataError("There is no covariate. Add a column for each, beside system and time.")
+        raise DataError(
+            "There is no covariate. Add a column for each, beside system and time.", "no_covariate"
+        )
     if "system" in table.roles:
         names = values.labels(table["system"])
         refuse(pd.isna(names), table.lines, "The system is missing", "Fill it in.")
         system = pd.Index(systems, dtype=object).get_indexer(names)
         if absent := [systems[index] for index in np.setdiff1d(np.arange(len(systems)), system)]:
-            raise DataError(f"These systems have no row: {listing(absent)}. Add their values.")
+            raise DataError(
+                f"These systems have no row: {listing(absent)}. Add their values.",
+                "systems_lack_covariates",
+            )
         table.drop(system < 0, "covariates of a system that is not in the log")
         system = system[system >= 0]
     else:  # one path for the whole fleet
@@ -246,7 +252,9 @@ def _keys(
         time = table.times(dated)
         refuse(np.isnan(time), table.lines, "The time is missing or unreadable", "Correct it.")
         if dated and to_age is None:
-            raise DataError("It has dates, but the log has ages. Give ages in both.")
+            raise DataError(
+                "It has dates, but the log has ages. Give ages in both.", "dates_and_ages"
+            )
         if dated and to_age:
             time = to_age(system, time)
         else:

@@ -122,7 +122,9 @@ class LinkedPlots:
         if name := self._search.value.strip():
             events = self._session.state.best.events
             if name not in events.systems:
-                raise ModelError(f"No system is called {name!r}. Check its spelling.")
+                raise ModelError(
+                    f"No system is called {name!r}. Check its spelling.", "unknown_system"
+                )
             self._session.change(system=name)
 
     def draw(self) -> None:
