@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from vamlab.data.events import Events
+from vamlab.diagnostics.wear import rests_on_longest_waits
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.spread import HINT, gain_at_estimates
@@ -58,7 +59,10 @@ class Trials:
         self.refusals: dict[Model, ModelError] = {}
 
     def add(self, models: Iterable[Model], later: int = 0) -> None:
-        """Fit those that were not tried yet. About `later` more fits will follow."""
+        """Fit those that were not tried yet. About `later` more fits will follow.
+
+        With none to follow, the models are the user's own, and all that can be fitted are kept.
+        """
         new = [it for it in dict.fromkeys(models) if it not in self.fits | self.refusals]
         for index, model in enumerate(new):
             self._report(self._done)
@@ -66,6 +70,10 @@ class Trials:
                 self.fits[model] = fit(model, self.events)
             except ModelError as error:
                 self.refusals[model] = error
+            if later and model in self.fits and rests_on_longest_waits(self.fits[model]):
+                del self.fits[model]
+                fact = "Its wear-out rests on the longest wait or two, as it often does in noise."
+                self.refusals[model] = ModelError(fact, "wear_out_is_a_cliff")
             self._done += (1 - self._done) / (len(new) - index + later)
 
     def ranked(self) -> list[Fit]:

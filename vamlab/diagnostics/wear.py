@@ -24,6 +24,7 @@ from vamlab.model.layout import Layout
 from vamlab.model.parameters import RATIO, RHO, P
 
 _RIVAL_DROP = 1.9207  # a maximum this close to the best is inside the 95% interval
+_STEEP = 12.0  # a wear-out shape beyond which one or two failures can make a cliff
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,18 @@ def _beats_no_wear(fit: Fit) -> bool:
         return False
     plain = extra == 1 and {*fit.model.actions.values()} == {"ABAO"}
     extra += idle_frailty(without)
-    return fit.loglik - without.loglik > cut_off(extra, fit.events, chosen=not plain)
+    needed = cut_off(extra, fit.events, chosen=not plain) * (2 if _is_steep(fit) else 1)
+    return fit.loglik - without.loglik > needed
+
+
+def _is_steep(fit: Fit) -> bool:
+    baseline = fit.layout.baseline
+    return baseline.dips and fit.params[baseline.shape] > _STEEP
+
+
+def rests_on_longest_waits(fit: Fit) -> bool:
+    """Whether a bathtub's wear-out is a cliff at the longest waits, which noise often shows."""
+    return _is_steep(fit) and not _beats_no_wear(fit)
 
 
 def wear_verdict(fit: Fit) -> Wear:
