@@ -15,8 +15,9 @@ MODULES = {
     module_name(path): list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
     for path in (ROOT / "vamlab").rglob("*.py")
 }
-# These belong to the documented interfaces of named tuples and of Numba.
+# These belong to the documented interfaces of named tuples, Numba, IPython and ipywidgets.
 PUBLIC_ELSEWHERE = {"_replace", "_asdict", "_fields", "_make", "_getvalue"}
+PUBLIC_ELSEWHERE |= {"_repr_mimebundle_", "_dom_classes"}
 
 
 def package_of(module):

@@ -145,6 +145,7 @@ function render({ model, el }) {
   let shown = null;
   let queue = Promise.resolve();
   let answered = false;
+  let removed = false;
 
   let Bokeh;
   const version = model.get("bokeh_version");
@@ -200,6 +201,7 @@ function render({ model, el }) {
   resizing.observe(stage);
 
   async function embed(item) {
+    if (removed) return;
     const host = document.createElement("div");
     host.className = "vamlab-figure";
     stage.append(host);
@@ -246,6 +248,7 @@ function render({ model, el }) {
   ask();
 
   return () => {
+    removed = true;
     clearInterval(retry);
     resizing.disconnect();
     window.removeEventListener("vamlab-bokeh", askIfWaiting);
