@@ -16,7 +16,7 @@ from vamlab.estimation.intervals import profile_interval
 MODEL, TRUTH = vl.Model("ARAinf"), {"eta": 1, "beta": 2.5, "rho_cm": 0.5}
 
 
-def recovery(logs=50):
+def recovery(logs=100):
     """20 systems recorded from age 5 to 8, with eta 1."""
     rows = []
     for seed in range(logs):
@@ -25,8 +25,13 @@ def recovery(logs=50):
             fit = vl.fit(MODEL, events)
             covered = any(low <= 2.5 <= high for low, high in profile_interval(fit, "beta").pieces)
             rows.append({"way": way, **fit.params, "covered": covered})
+        table = vl.posterior(MODEL, log, draws=300, seed=1).table()
+        covered = table.lower.beta <= 2.5 <= table.upper.beta
+        rows.append({"way": "posterior", **table["median"], "covered": covered})
     how = {"beta": "median", "rho_cm": "median", "covered": "mean"}
     print(pd.DataFrame(rows).groupby("way").agg(how).round(3))
+    large = vl.simulate(MODEL, TRUTH, systems=1000, start=5, until=8, seed=0)
+    print("1,000 systems:", vl.fit(MODEL, large).params.round(2).to_dict())
 
 
 def late_fleet(starts):
