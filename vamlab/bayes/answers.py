@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vamlab.bayes import policies  # noqa: F401 - registers the planning functions
 from vamlab.bayes.plans import chance
 from vamlab.bayes.posteriors import Posterior, posterior
 from vamlab.compiled import Floats
@@ -78,7 +79,7 @@ def curve_band(
 def _answer_for_curve(function: Callable[..., Floats], field: str) -> None:
     @answers(function)
     def mean(post: Posterior, times: Any, *, system: object = None, **options: Any) -> Floats:
-        function(post.fits(1 + len(post.parts))[0], [], system=system, **options)  # for its checks
+        function(post.fits(1)[0], [], system=system, **options)  # for its checks
         return curve_band(post, field, times, system, **options)["estimate"]
 
 
@@ -155,6 +156,10 @@ def _wear(post: Posterior, draws: pd.DataFrame) -> str:
         verdict = f"the equipment {words}" if wears < limit else verdict
     for limit, words in ((0.9, "probably wears out"), (0.995, "wears out")):
         verdict = f"the equipment {words}" if wears > limit else verdict
+    if any(
+        it.code == "prior_decides" and shape.name in it.fields["parameters"] for it in post.notes
+    ):
+        verdict = "the prior, more than the data, says whether the equipment wears out"
     middle, span = _about(draws[shape.name])
     symbol = shape.label.split()[-1]
     return (

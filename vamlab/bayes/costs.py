@@ -9,6 +9,7 @@ import numpy as np
 
 from vamlab.bayes.posteriors import Posterior
 from vamlab.compiled import Floats
+from vamlab.data.events import Events
 from vamlab.engine import lifetimes, streams
 from vamlab.engine.present import present_states
 from vamlab.engine.processes import process_of, room_for_a_life
@@ -19,6 +20,13 @@ from vamlab.model.effects import WHOLE_LIFE
 from vamlab.planning.setting import make_setting, planned
 
 _RUNS = 12
+_EVENTS = 5e5  # about how many are simulated to cost one period
+
+
+def event_rate(events: Events) -> float:
+    """Failures and PMs per system and unit of time, as recorded."""
+    _, first, last = events.windows()
+    return float((events.n_failures + events.n_pms + 1) / ((last - first).sum() or 1))
 
 
 def _log_factors(fit: Fit, thetas: Floats, given: Mapping[str, Any]) -> Floats:
@@ -38,6 +46,14 @@ def _log_factors(fit: Fit, thetas: Floats, given: Mapping[str, Any]) -> Floats:
             engine.values(theta[None].copy())
             row += np.log(engine.problem.systems["multiplier"]) if theta[FRAILTY] else 0
     return factors
+
+
+def _scattered(logs: Floats, fit: Fit, variances: Floats, random: np.random.Generator) -> Floats:
+    """Spread each multiplier about its mean: when repairs act, failures are not linear in it."""
+    copies = -(-4 * _RUNS // logs.shape[1])
+    failures = np.tile(fit.events.summary().failures.to_numpy(), copies)
+    shapes = 1 / variances.clip(1e-6)[:, None] + failures
+    return np.tile(logs, copies) + np.log((random.gamma(shapes) / shapes).clip(1e-9))
 
 
 class _Group:
@@ -77,15 +93,20 @@ class _Group:
                 [it.linear[0] + log_z for it, (_, log_z) in zip(presents, drawn)]
             )
             return
-        self.linear = np.sort(_log_factors(fit, thetas, options["covariates"] or {}), axis=1)
+        self.linear = _log_factors(fit, thetas, options["covariates"] or {})
+        if fit.model.frailty and not self.exact:
+            self.linear = _scattered(self.linear, fit, thetas[:, FRAILTY], random)
+        self.linear.sort(axis=1)
         if not self.exact:  # equal shares of the fleet, each at its mean factor
             shares = np.repeat(self.linear, _RUNS, axis=1).reshape(len(thetas), _RUNS, -1)
             self.linear = np.logaddexp.reduce(shares, axis=2) - np.log(shares.shape[2])
 
-    def failures(self, first: float, period: float, span: float, key: int, repeats: int) -> Floats:
+    def failures(self, first: float, period: float, span: float, key: int, runs: int) -> Floats:
         found, linear = np.empty(len(self.thetas)), self.linear
         if not (self.exact or len(self.starts)):
-            linear = np.tile(linear, repeats)
+            # With fewer runs than shares of the fleet, the draws take the shares in turns.
+            shares = np.add.outer(np.arange(len(linear)), np.arange(runs) * _RUNS // runs)
+            linear = np.take_along_axis(linear, shares % _RUNS, axis=1)
         timing = self.action, float(first), float(period), float(span), self.exact
         given = process_of(self.layout, self.thetas[0]), self.thetas, linear, self.starts
         lifetimes.expected_failures(*given, *timing, key, *room_for_a_life(self.layout), found)
@@ -122,15 +143,29 @@ class DrawCosts:
             for fit, thetas in post.groups(most, events)
         ]
         self.renews = all(it.is_perfect for it in self._groups)
+        self.is_exact = all(it.exact for it in self._groups)
+        # Without a formula for the time to failure, an event takes some eight times longer.
+        effort = sum(
+            len(it.thetas) * (8 if it.layout.on_intensity or not it.layout.baseline.clock else 1)
+            for it in self._groups
+        )
+        self._effort = effort * event_rate(post.events)
 
     def rates(
         self, period: float, life: float | None, first: float | None = None, repeats: int = 1
     ) -> Floats:
-        """Each draw's cost rate over a life, or with no `life`, over one cycle of perfect PM."""
+        """Each draw's cost rate over a life, or with no `life`, over one cycle of perfect PM.
+
+        `repeats` multiplies the number of simulated lives; with 0, each draw gets a single one.
+        """
+        runs = _RUNS if life is None else int(np.clip(_EVENTS / (self._effort * life), 1, _RUNS))
         span = period if life is None else life
         period, first = min(period, span), min(period if first is None else first, span)
         pms = 1 if life is None else max(np.ceil((span - first) / period - 1e-9), 0)
         failures = np.concatenate(
-            [it.failures(first, period, span, self._key, repeats) for it in self._groups]
+            [
+                it.failures(first, period, span, self._key, runs * repeats or 1)
+                for it in self._groups
+            ]
         )
         return (self.pm_cost * pms + self.cm_cost * failures) / span

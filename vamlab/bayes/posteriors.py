@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vamlab.bayes.priors import Prior, Priors, require_known
+from vamlab.bayes.priors import Prior, Priors, priors_of, require_known
 from vamlab.bayes.sampler import Sample, Sampler
 from vamlab.compiled import Floats, Ints
 from vamlab.data.events import Events
@@ -117,7 +117,7 @@ class Posterior(Result, Uncertain):
 
     def groups(self, most: int, events: Events | None = None) -> Iterator[tuple[Fit, Floats]]:
         """About `most` of the draws, by model: a fit at one of them, and their thetas."""
-        total = sum(len(it.thetas) for it in self.parts)
+        total, most = sum(len(it.thetas) for it in self.parts), max(most, len(self.parts))
         for part in self.parts:
             if len(thetas := part.thetas[: round(len(part.thetas) * min(most / total, 1))]):
                 yield self.fit_at(part.layout, thetas[0], events), thetas
@@ -175,24 +175,34 @@ def _prior_notes(part: Part) -> Iterator[Message]:
     means = weights @ points
     spreads = np.sqrt(weights @ (points - means) ** 2)
     names = np.array(part.prior.drawn)
-    if silent := names[(spreads > 0.8) & (np.abs(means) < 0.6)].tolist():
-        fact = (
-            f"The data say little about {listing(silent)}, so there the prior decides the answer. "
-            "Check that it states what you believe."
-        )
-        yield Message(fact, "prior_decides", parameters=silent)
-    if pulled := names[np.abs(means) > 2.3].tolist():
-        fact = (
-            f"The data pull {listing(pulled)} to the edge of the prior, which holds the answer "
-            "back. Widen it, unless you are sure of it."
-        )
-        yield Message(fact, "prior_conflicts", parameters=pulled)
+
+    def note(code: str, fact: str, applies: Any) -> Iterator[Message]:
+        if chosen := names[applies].tolist():
+            labels = [part.prior.label(it) for it in chosen]
+            words = listing([it[0].lower() + it[1:] if it[1].islower() else it for it in labels])
+            yield Message(fact.format(f"the {words}"), code, parameters=chosen)
+
+    yield from note(
+        "prior_decides",
+        "The data say little about {}, so there the prior decides the answer. Check that it "
+        "states what you believe.",
+        (spreads > 0.8) & (np.abs(means) < 0.6),
+    )
+    yield from note(
+        "prior_conflicts",
+        "The data pull {} to the edge of the prior, which holds the answer back. Widen it, unless "
+        "you are sure of it.",
+        np.abs(means) > 2.3,
+    )
 
 
-def _peaks(model: Model, events: Events, prior: Prior) -> list[Floats]:
+def _peaks_of(found: Fit) -> list[Floats]:
+    return [it.theta for it in found.peaks[:6] if it.value > found.peaks[0].value - 8]
+
+
+def _sought_peaks(model: Model, events: Events) -> list[Floats]:
     with suppress(DataError, ModelError):
-        found = fit(model, events).peaks
-        return [prior.scores(it.theta) for it in found[:6] if it.value > found[0].value - 8]
+        return _peaks_of(fit(model, events))
     return []
 
 
@@ -216,7 +226,8 @@ class _Run:
 
     def approach(self, peaks: Sequence[Floats], report: Callable[[float], None]) -> None:
         self.engine.roughen()
-        theta = self.prior.thetas(self.sampler.approach(peaks, report)[None])[0]
+        best = self.sampler.approach([self.prior.scores(it) for it in peaks], report)
+        theta = self.prior.thetas(best[None])[0]
         while self.engine.refine(theta, _ROUGH_QUADRATURE):
             pass
 
@@ -227,6 +238,7 @@ class Candidate(NamedTuple):
     engine: Engine
     priors: Priors
     odds: float = 1.0
+    peaks: Sequence[Floats] = ()  # thetas that are known to be worth a look
 
 
 def sample_models(
@@ -246,11 +258,12 @@ def sample_models(
 
         samples = []
         for index, run in enumerate(runs):
-            model = run.engine.layout.model
-            run.approach(_peaks(model, events, run.prior) if seeks_peaks else [], part_of(index))
+            sought = _sought_peaks(run.engine.layout.model, events) if seeks_peaks else []
+            run.approach([*candidates[index].peaks, *sought], part_of(index))
             if runs[1:]:
                 samples.append(run.sampler.sample(1, 1, lambda _: None))
         evidence = np.array([it.log_evidence for it in samples] or [0.0])
+        evidence += np.log([it.odds for it in candidates])
         for index, (run, share) in enumerate(zip(runs, special.softmax(evidence / 2))):
             if evidence[index] > evidence.max() - _HOPELESS:
                 wanted = max(draws * share / special.softmax(evidence / 2).max(), 30)
@@ -273,6 +286,12 @@ def sample_models(
         chosen = run.random.permutation(_systematic(part.sample.weights, count, run.random))
         parts.append(part._replace(thetas=part.prior.thetas(part.sample.points[chosen])))
     return replace(unweighted, parts=tuple(parts))
+
+
+def posterior_around(found: Fit, priors: Priors, draws: int, seed: streams.Seed) -> Posterior:
+    """The posterior of a fit's model, within what the fit held and bounded."""
+    candidate = Candidate(found.engine(), priors_of(found, priors), peaks=_peaks_of(found))
+    return sample_models([candidate], found.events, draws, seed, seeks_peaks=False)
 
 
 def posterior(

@@ -20,6 +20,7 @@ _FREEDOM = 6
 _FROM_PRIOR = 0.03
 _KEPT = 0.2  # the share of a round's points that should still count at the next degree
 _MOST_ROUNDS = 60
+_PEAK_WIDTHS = (1.0, 0.25, 0.06)  # tried round a known peak, against the main one's
 
 
 class Mixture(NamedTuple):
@@ -181,8 +182,10 @@ class Sampler:
             )
         if len(peaks):
             main = self.proposal.factors[self.proposal.shares.argmax()]
-            shares, factors = np.full(len(peaks), 1 / len(peaks)), np.array([main] * len(peaks))
-            self.proposal = self.proposal.joined(Mixture(shares, np.array(peaks), factors), 0.15)
+            centres = np.repeat(peaks, len(_PEAK_WIDTHS), axis=0)
+            factors = np.tile(_PEAK_WIDTHS, len(peaks))[:, None, None] * main
+            around = Mixture(np.full(len(centres), 1 / len(centres)), centres, factors)
+            self.proposal = self.proposal.joined(around, 0.25)
         return best
 
     def sample(self, effective: float, most: int, report: Callable[[float], None]) -> Sample:
