@@ -16,7 +16,7 @@ import vamlab as vl
 BP, ARA = vl.Model(pm="BP"), vl.Model("ARAinf")
 START, END, PERIOD, LIFE, HORIZON = 7670, 13_879, 1460, 14_000, 3000
 COSTS = {"pm_cost": 1, "cm_cost": 3, "life": LIFE}
-LOGS, BINS = 400, 10
+LOGS, BINS = 200, 10
 
 
 def like_u2(params, seed):

@@ -38,9 +38,8 @@ def test_curves_and_efficiencies_are_means_over_the_draws(post, fits):
         assert curve(post, [8000, 12_000]) == pytest.approx(np.mean(each, axis=0))
     each, table = [vl.efficiencies(it).probability for it in fits], vl.efficiencies(post)
     assert table.probability.tolist() == pytest.approx(np.mean(each, axis=0))
-    assert (
-        np.abs((np.array(each) <= table.upper.to_numpy() + 1e-9).mean(axis=0) - 0.975).max() < 0.02
-    )
+    below = (np.array(each) <= table.upper.to_numpy() + 1e-9).mean(axis=0)
+    assert np.abs(below - 0.975).max() < 0.02
 
 
 def test_a_forecast_pools_those_of_the_draws(post, fits):
