@@ -61,11 +61,11 @@ def ranks():
         print(f"{title}: p-values of uniform ranks {tests.round(2).to_dict()}", flush=True)
 
 
-def judged(subject, truth, failures):
+def judged(subject, forecaster, truth, failures):
     """The true cost of the advice; whether the forecast covers, and its share of the outcome."""
     period = min(vl.planning.periodic(subject, **COSTS).period, LIFE)
     cost = vl.planning.cost_rate(BP, truth, period=period, **COSTS).cost_rate
-    ahead = vl.forecast(subject, HORIZON, pm=PERIOD, replicates=2000, seed=1)
+    ahead = vl.forecast(forecaster, HORIZON, pm=PERIOD, replicates=2000, seed=1)
     # Counts are whole, so an interval holds over 95%. Breaking ties at random removes that excess.
     below, through = (ahead.totals < failures).mean(), (ahead.totals <= failures).mean()
     inside = np.ptp(np.clip([below, through], 0.025, 0.975)) / max(through - below, 1e-12)
@@ -83,9 +83,10 @@ def advice():
         )
         for seed in range(LOGS if truth is wearing else LOGS // 2):
             events, failures = like_u2(truth, seed)
-            rows["posterior"].append(judged(vl.posterior(BP, events, seed=seed), truth, failures))
+            both = [vl.posterior(BP, events, draws=it, seed=seed) for it in (600, 50)]
+            rows["posterior"].append(judged(*both, truth, failures))
             with suppress(vl.DataError, vl.ModelError):  # no failure, or a forecast that explodes
-                rows["plain"].append(judged(vl.fit(BP, events), truth, failures))
+                rows["plain"].append(judged(*[vl.fit(BP, events)] * 2, truth, failures))
         for name, found in rows.items():
             cost, covered, exactly = np.array(found, float).T
             print(

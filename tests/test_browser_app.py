@@ -19,12 +19,16 @@ def test_data_and_model_carry_through_compare_forecast_and_plan(app, tmp_path):
 
     app.press("Forecast")
     app.type("Horizon", 2000)
+    app.sees("finding", "allows for what the data leave unknown")
+    app.find("input[type=checkbox]").first.uncheck()
     expected = vl.forecast(fit, 2000, pm=1460, seed=1).fleet.expected
     app.plotted("forecast", "expected", until=f"Math.abs(v.at(-1) - {expected}) < 1e-9")
     app.type("Horizon", -5)
     app.sees("error", "must be above 0")
 
     app.press("Plan")
+    app.sees("finding", "The chance that it costs less")
+    app.find("input[type=checkbox]").first.uncheck()
     app.control("Cost of a failure").fill("10,5")  # the click on Download ends the typing
     policies = app.download(tmp_path, button="Download the policies").read_text()
     period = vl.planning.periodic(fit, pm_cost=1, cm_cost=10.5).period

@@ -33,7 +33,7 @@ def assert_plots_show(screen, fit):
 
 def test_sliders_contours_data_and_upload(app, tmp_path):
     assert_plots_show(app, U2_FIT)
-    app.sees("finding", "83% of the time")
+    app.sees("finding", "The single best fit has β = 2.8, p = 0.83")
 
     app.drag("beta", 0.75)
     app.plotted("likelihood", "point", "x", until="v[0] > 4.3")

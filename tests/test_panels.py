@@ -174,6 +174,7 @@ def test_every_public_plot_is_a_figure():
     life = vl.degradation.life(vl.degradation.Chain(2), {"intercept_0": -3})
     arguments = {
         "mcf": [fit.events],
+        "posterior": [vl.posterior(fit.model, fit.events, draws=50, seed=1)],
         "forecast": [forecast],
         "mcf_difference": [fit.events, fit.events],
         "next_failure": [forecast],

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 from support import U2_MODEL, history, simulated, typical_params
 
 import vamlab as vl
 from vamlab import planning
+from vamlab.engine.multiplier_means import mean_multipliers
 
 U2, COSTS = vl.datasets.load("edf_u2"), {"pm_cost": 1, "cm_cost": 3}
 ARA = vl.Model("ARAinf")
@@ -95,7 +95,7 @@ def test_an_endless_life_gives_way_to_a_stated_one(post):
 )
 def test_a_posterior_on_one_point_gives_the_fits_plan(model, life):
     options = {"pm": None} if model.pm_risk else {}
-    options |= {"covariates": {"x": stats.norm()}} if model.covariates else {}
+    options |= {"covariates": {"x": vl.laws.Constant(-1, 1)}} if model.covariates else {}
     events = simulated(model, 1, **options)
     post, fit = at_a_point(model, events, typical_params(model))
     for system in [None, *events.systems[:1] * bool(model.frailty or model.covariates)]:
@@ -107,6 +107,14 @@ def test_a_posterior_on_one_point_gives_the_fits_plan(model, life):
         assert ours.life == life and ours.system == system
         assert ours.cost_rate == pytest.approx(theirs.cost_rate, rel=0.025)
         assert ours.period == pytest.approx(theirs.period, rel=0.3)
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "lognormal"])
+def test_the_quick_mean_multipliers_are_those_of_the_whole_law(baseline):
+    model = vl.Model("ARA1", "BP", baseline, frailty="gamma")
+    fit = vl.fit(model, simulated(model, 1), fixed=typical_params(model))
+    expected = vl.multipliers(fit)["mean"].tolist()
+    assert mean_multipliers(fit.engine(), fit.theta).tolist() == pytest.approx(expected, rel=0.02)
 
 
 def test_a_schedule_and_a_threshold_on_one_point():

@@ -18,6 +18,7 @@ from vamlab.diagnostics.findings import findings
 from vamlab.diagnostics.wear import direction_of
 from vamlab.engine import streams
 from vamlab.engine.engine import Engine
+from vamlab.engine.multiplier_means import mean_multipliers
 from vamlab.engine.paths import renewal_probabilities
 from vamlab.errors import Message, ModelError
 from vamlab.estimation import curves
@@ -36,14 +37,18 @@ _PATIENCE = 2e9  # nanoseconds
 Measure = Callable[[Fit], Callable[[Floats], Floats]]
 
 
+def _affordable(
+    post: Posterior, most: int, events: Events | None = None
+) -> list[tuple[Fit, Floats]]:
+    """`groups`, with fewer draws where following the histories is slow."""
+    fits = [it for it, _ in post.groups(most, events)]
+    each = max(it.engine().step_cost * (30 if it.model.frailty else 3) + 1e6 for it in fits)
+    return list(post.groups(int(np.clip(_PATIENCE / each, _FEWEST_DRAWS, most)), events))
+
+
 def _measured(post: Posterior, measure: Measure, events: Events | None = None) -> Floats:
     """A row for each of as many draws as can be afforded."""
-    fits = [it for it, _ in post.groups(_MOST_DRAWS, events)]
-    each = max((it.engine().step_cost + 3e5) * (30 if it.model.frailty else 1) for it in fits)
-    groups, rows = (
-        list(post.groups(max(min(int(_PATIENCE / each), _MOST_DRAWS), _FEWEST_DRAWS), events)),
-        [],
-    )
+    groups, rows = _affordable(post, _MOST_DRAWS, events), list[Floats]()
     with task("Averaging over the posterior") as report:
         for fit, thetas in groups:
             of_theta = measure(fit)
@@ -93,8 +98,7 @@ def _renewed(engine: Engine, theta: Floats) -> Floats:
     """Among many draws, each system's mean multiplier can stand for its whole law."""
     if engine.is_late or not (engine.layout.model.frailty and engine.layout.hidden):
         return renewal_probabilities(engine, theta)
-    engine.values(theta[None])
-    return engine.weights(np.log(engine.problem.systems["multiplier"])).renewed
+    return engine.weights(np.log(mean_multipliers(engine, theta))).renewed
 
 
 @answers(curves.efficiencies)
@@ -128,7 +132,7 @@ def _forecast(
     **options: Any,
 ) -> Forecast:
     note = Message("This allows for what the data leave unknown.", "allows_for_uncertainty")
-    groups = list(post.groups(_FORECAST_DRAWS))
+    groups = _affordable(post, _FORECAST_DRAWS)
     return forecast_over(groups, horizon, streams.sequence(seed), [note], post.notes, **options)
 
 

@@ -11,6 +11,7 @@ from vamlab.bayes.posteriors import Posterior
 from vamlab.compiled import Floats
 from vamlab.data.events import Events
 from vamlab.engine import lifetimes, streams
+from vamlab.engine.multiplier_means import mean_multipliers
 from vamlab.engine.present import present_states
 from vamlab.engine.processes import process_of, room_for_a_life
 from vamlab.errors import ModelError, listing, require_number
@@ -43,8 +44,7 @@ def _log_factors(fit: Fit, thetas: Floats, given: Mapping[str, Any]) -> Floats:
         engine = fit.engine()
         engine.roughen()
         for theta, row in zip(thetas, factors):
-            engine.values(theta[None].copy())
-            row += np.log(engine.problem.systems["multiplier"]) if theta[FRAILTY] else 0
+            row += np.log(mean_multipliers(engine, theta))
     return factors
 
 
@@ -107,7 +107,7 @@ class _Group:
             # With fewer runs than shares of the fleet, the draws take the shares in turns.
             shares = np.add.outer(np.arange(len(linear)), np.arange(runs) * _RUNS // runs)
             linear = np.take_along_axis(linear, shares % _RUNS, axis=1)
-        timing = self.action, float(first), float(period), float(span), self.exact
+        timing: Any = self.action, float(first), float(period), float(span), self.exact
         given = process_of(self.layout, self.thetas[0]), self.thetas, linear, self.starts
         lifetimes.expected_failures(*given, *timing, key, *room_for_a_life(self.layout), found)
         return found

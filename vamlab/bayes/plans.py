@@ -37,6 +37,7 @@ class UncertainPlan(PeriodicPlan):
     current_cost_rate: float
     savings: Floats
     reservations: tuple[Message, ...] = ()
+    is_exact: bool = False  # whether each draw's cost needed no simulation
 
     @property
     def chance_better(self) -> float:
@@ -162,6 +163,7 @@ def best_plan(
         current_cost_rate=float(today.mean()),
         savings=today - advised,
         reservations=notes,
+        is_exact=costs.is_exact,
     )
 
 

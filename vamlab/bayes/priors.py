@@ -22,7 +22,7 @@ from vamlab.model.parameters import LIFE, Kind
 
 Priors = Mapping[str, Any]
 _PROBABLY = float(special.ndtri(0.95))  # "probably between" leaves 5% on each side
-_FAMILIES = {
+_FAMILIES: dict[str, Any] = {
     "lognormal": lambda unit, median, sigma: stats.lognorm(sigma, scale=median * unit),
     "above_one": lambda unit, median, sigma: stats.lognorm(sigma, loc=1, scale=median),
     "beta": lambda unit, a, b: stats.uniform() if a == b == 1 else stats.beta(a, b),
@@ -241,14 +241,19 @@ class Prior:
         thetas[:, self._centred] -= (thetas[:, layout.first_gamma :] @ self._centre)[:, None]
         return thetas
 
+    def values(self, thetas: Floats) -> dict[str, Any]:
+        """The parameters as `laws` has them, for one theta or a row of each."""
+        layout, thetas = self.layout, thetas.copy()
+        thetas[..., self._centred] += (thetas[..., layout.first_gamma :] @ self._centre)[..., None]
+        with np.errstate(all="ignore"):
+            values = {"eta_pm": np.exp(-thetas[..., LOG_ALPHA_PM] / thetas[..., BETA_PM])}
+        values |= {"eta": layout.eta(thetas)} if layout.derives_eta else {}
+        return values | dict(zip(layout.names, layout.values(thetas).T))
+
     def scores(self, theta: Floats) -> Floats:
         """The inverse of `thetas` for one theta, keeping clear of the ends of the ranges."""
-        layout, theta = self.layout, theta.copy()
-        theta[self._centred] += theta[layout.first_gamma :] @ self._centre
         with np.errstate(all="ignore"):
-            values = {"eta_pm": np.exp(-theta[LOG_ALPHA_PM] / theta[BETA_PM])}
-            values |= {"eta": layout.eta(theta)} if layout.derives_eta else {}
-            values |= dict(zip(layout.names, layout.values(theta)))
+            values = self.values(theta)
             chances = [self.laws[name].cdf(values[name]) for name in self.drawn]
         return special.ndtri(np.nan_to_num(chances, nan=0.5).clip(1e-6, 1 - 1e-6))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from vamlab.diagnostics.trends import trend_tests
 from vamlab.diagnostics.wear import Wear, wear_verdict
-from vamlab.errors import DataError, counted
+from vamlab.errors import DataError, Message, counted
 from vamlab.estimation.curves import efficiencies
 from vamlab.estimation.fitting import Fit
 from vamlab.estimation.intervals import profile_interval
@@ -253,5 +253,11 @@ def findings(fit: Fit) -> list[str]:
     last = covariates or (_failed_pms(fit) if wear.direction > 0 else [])
     last = [*(_spread(fit, spans[name]) for name in spread), *last]
     first = [_wear(fit, wear, spans[fit.layout.baseline.shape])]
-    clauses = ["; ".join(parts) for parts in (first, maintenance, last) if parts]
-    return [f"{text[0].upper()}{text[1:]}." for text in clauses]
+    is_split = spans[fit.layout.baseline.shape].pieces[1:]
+    codes = (
+        "split_interval" if is_split else "wear",
+        "effects",
+        "covariates" if covariates else "failed_pms",
+    )
+    clauses = zip(map("; ".join, (first, maintenance, last)), codes)
+    return [Message(f"{text[0].upper()}{text[1:]}.", code) for text, code in clauses if text]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as widgets
 
 from vamlab import datasets, saving
 from vamlab.data.reading.answers import are_answers
-from vamlab.diagnostics.findings import findings
 from vamlab.engine.engine import Engine
 from vamlab.errors import DataError, ModelError
 from vamlab.estimation.estimates import Constraints
@@ -20,6 +20,7 @@ from vamlab.model.parameters import RHO
 from vamlab.panels import exports
 from vamlab.panels.importer import Importer
 from vamlab.panels.session import Session, Source, State, bundled, fitted, reopened
+from vamlab.panels.uncertainty import opening, still_held
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.linked_plots import LinkedPlots
 from vamlab.panels.widgets.model_menus import ModelMenus
@@ -59,6 +60,7 @@ class Explorer(parts.Screen):
         self._drawn_for: Fit | None = None
         self._own: State | None = None
         self._findings: tuple[str, ...] = ()
+        self._found_for: tuple[object, ...] = ()
         self._data = parts.menu(
             "Data", "A bundled example, or the log you loaded", label_width="62px"
         )
@@ -102,9 +104,9 @@ class Explorer(parts.Screen):
         ]
         side += [parts.heading("Save and share"), parts.bar(self._file, download)]
         first, second, third, fourth = self._plots.panes
+        plots = parts.column(parts.row(first, second), parts.row(third, fourth))
         self._arrange(
-            side,
-            parts.column(self._plots.toolbar, parts.row(first, second), parts.row(third, fourth)),
+            side, parts.column(self._plots.toolbar, parts.row(plots, self._plots.posterior))
         )
 
         self.controls = widgets.VBox([status, *side], layout={"max_width": "520px"}).add_class(
@@ -241,7 +243,8 @@ class Explorer(parts.Screen):
             if as_new != state.as_new:
                 events = state.source.events.new_at_start() if as_new else state.source.events
             found = Fit.maximise(Engine.of(model, events), events, Constraints(held, ranges))
-            return State.of(state.source, found, as_new, state.system)
+            changed = State.of(state.source, found, as_new, state.system)
+            return replace(changed, beliefs=still_held(state.beliefs, found))
 
         self._load("Fitting", work)
 
@@ -292,15 +295,18 @@ class Explorer(parts.Screen):
 
     def _draw(self) -> None:
         best = self._session.state.best
-        if best is self._drawn_for:
+        if best is not self._drawn_for:
+            self._drawn_for = best
+            self._draw_menus()
+            self._show_analysis()
+        asked = best, self._session.state.beliefs, self._plots.posterior.tick.value
+        if asked == self._found_for:
             return
-        self._drawn_for = best
-        self._draw_menus()
-        self._show_analysis()
+        self._found_for = asked
         self._find("Working out what the data show…")
         self.status.run(
             "Confidence intervals",
-            lambda: findings(best),
+            lambda: opening(*asked),
             lambda sentences: self._find(*sentences),
             otherwise=lambda: self._find("The confidence intervals were not computed."),
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -14,6 +13,7 @@ from vamlab.forecast import Forecast, forecast
 from vamlab.panels import exports
 from vamlab.panels.plan import fit_notes
 from vamlab.panels.session import FitScreen, Session
+from vamlab.panels.uncertainty import ALLOW, Allowance
 from vamlab.panels.widgets import parts, text
 from vamlab.panels.widgets.linked_plots import system_choices
 from vamlab.panels.widgets.number_box import NumberBox
@@ -23,7 +23,6 @@ from vamlab.plots.labels import shortened, time_unit, unit_sentence
 from vamlab.plots.spec import Plot
 from vamlab.policies import Periodic
 
-_ALLOW = "Allow for parameter uncertainty"
 _MOST_RANKED = 12
 _HEADERS = {
     "system": "System",
@@ -48,13 +47,11 @@ class ForecastScreen(FitScreen):
         self._scheduled: Any = None
         self._schedule = widgets.VBox()
         self._system = parts.menu("For", "The whole fleet, or one system", label_width="150px")
-        self._uncertain = parts.tick(
-            _ALLOW, "Also vary the parameters, by bootstrap; slower, and the interval is wider"
-        )
+        self._uncertain = Allowance()
         self._table, self._panes = parts.sheet(), [Pane("forecast"), Pane("next")]
         self._ranking = Pane("multipliers")
         download = exports.table_button("forecast", self.status, self._systems)
-        self.status.on([self._horizon, self._system, self._uncertain], self._compute)
+        self.status.on([self._horizon, self._system, self._uncertain.tick], self._compute)
         self._notes = widgets.HTML()
         self._unit = parts.styled(widgets.HTML(), "muted")
         side = [parts.heading("Look ahead"), self._horizon, self._schedule, self._system]
@@ -68,6 +65,7 @@ class ForecastScreen(FitScreen):
     def _start(self, new_data: bool) -> None:
         self._clear()
         self._notes.value = fit_notes(self._fit)
+        self._uncertain.suit(self._fit)
         events, model = self._fit.events, self._fit.model
         parts.show_if(self._ranking, model.frailty)
         if model.frailty:
@@ -106,7 +104,7 @@ class ForecastScreen(FitScreen):
             pane.show(Plot(""))
 
     def _compute(self) -> None:
-        best, system, uncertain = self._fit, self._system.value or None, self._uncertain.value
+        subject, system = self._uncertain.subject(self._session.state), self._system.value or None
 
         def work() -> Forecast:
             horizon = require_positive("The horizon", self._horizon.read())
@@ -115,29 +113,27 @@ class ForecastScreen(FitScreen):
                 for kind, box in self._periods.items()
                 if (period := require_number("The period", box.read(), 0))
             ]
-            return forecast(
-                best, horizon, pm=pm or None, system=system, uncertainty=uncertain, seed=1
-            )
+            return forecast(subject(), horizon, pm=pm or None, system=system, seed=1)
 
         self._result = None
         self._keep({"forecast.horizon": self._horizon})
         self.status.say()
         self._conclude("Simulating the future…")
-        self.status.run("Forecasting", work, partial(self._show, uncertain), otherwise=self._clear)
+        self.status.run("Forecasting", work, self._show, otherwise=self._clear)
 
     def _worded(self, note: str) -> str:
         if isinstance(note, Message) and "uncertainty" in note.options:
-            return f"{note.fact} Tick “{_ALLOW}”."
+            return f"{note.fact} Tick “{ALLOW}”."
         return text.for_the_screen(note)
 
-    def _show(self, uncertain: bool, result: Forecast) -> None:
+    def _show(self, result: Forecast) -> None:
+        self._uncertain.explain(self._session.state)
         self._result, unit, total = result, time_unit(self._fit.events), result.fleet
         who = "the fleet" if len(result.systems) > 1 else f"system {result.systems.index[0]}"
         self._conclude(
             f"Over the next {text.figure(result.horizon)} {unit}, expect about",
             f"{total.expected:,.{1 if total.expected >= 1 else 2}f} failures for {who};",
             f"the 95% prediction interval is {total.lower:,.0f} to {total.upper:,.0f}.",
-            *["This allows for the uncertainty of the estimates."] * uncertain,
             *map(self._worded, result.notes),
         )
         self._panes[0].show(checks.forecast(result, unit=unit))

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from vamlab import planning
+from vamlab.bayes.plans import UncertainPlan, policy_rows
 from vamlab.errors import require_number
 from vamlab.estimation.fitting import Fit
 from vamlab.panels import exports
 from vamlab.panels.session import FitScreen, Session
+from vamlab.panels.uncertainty import Allowance
 from vamlab.panels.widgets import parts, text, wording
 from vamlab.panels.widgets.linked_plots import system_choices
 from vamlab.panels.widgets.number_box import NumberBox
@@ -82,9 +84,10 @@ class Planner(FitScreen):
         self._notes = widgets.HTML()
         again = parts.button(
             "How sure is this advice?",
-            f"Plan again for {_REPLICATES} bootstrap estimates of the parameters",
+            f"Plan again for {_REPLICATES} plausible sets of parameters",
         )
-        self._policies = parts.sheet()
+        self._policies, self._uncertain = parts.sheet(), Allowance()
+        self.status.on(self._uncertain.tick, self._compute)
         self._due = parts.styled(parts.sheet(), "due")
         self._panes = [Pane("cost"), Pane("periods")]
         self._due.layout.max_width = "36%"
@@ -97,7 +100,7 @@ class Planner(FitScreen):
             for name in ("policies", "due dates")
         ]
         side = [parts.heading("Costs and practice"), self._system, self._kind, *boxes, self._about]
-        side += [again, self._spread, *files, self._notes]
+        side += [self._uncertain, again, self._spread, *files, self._notes]
         results = parts.plots_above(self._panes, parts.row(self._policies, self._due))
         self._arrange(side, parts.column(self._warning, results))
 
@@ -126,6 +129,7 @@ class Planner(FitScreen):
         if fit.layout.timing:
             about.append("The plan replaces PM by condition with PM by the calendar.")
         self._notes.value = fit_notes(fit)
+        self._uncertain.suit(fit)
         self._about.value = text.safe(" ".join(about))
         self._compute()
 
@@ -164,10 +168,12 @@ class Planner(FitScreen):
         parts.show_if(self._panes[1], False)
         self._conclude(_NO_PLAN)
         require_number("The current period", self._current.read(), 0)
-        fit, options = self._fit, self._options()
+        subject, options = self._uncertain.subject(self._session.state), self._options()
+        if self._uncertain.tick.value:
+            options["current"] = self._current.read() or np.inf
 
         def work() -> PeriodicPlan:
-            plan = planning.periodic(fit, precision=_PRECISION, **options)
+            plan = planning.periodic(subject(), precision=_PRECISION, **options)
             plan.caveats  # noqa: B018 - worked out here, off the thread that draws
             return plan
 
@@ -194,6 +200,10 @@ class Planner(FitScreen):
         due = planning.next_pm(fit, plan).sort_values("wait", kind="stable")
         self._tables["due dates"] = due.reset_index()
         self._due.value = text.table(_due_dates(due)) if plan.maintain else ""
+        if isinstance(plan, UncertainPlan):
+            self._uncertain.explain(self._session.state)
+            self._show_policies(plan, policy_rows(plan))
+            return
         setting = _setting(fit, **{name: it for name, it in options.items() if name != "life"})
         period = self._current.read() or None
         work = partial(policy_table, setting, plan, period, options["life"], _CYCLES)
@@ -221,6 +231,8 @@ class Planner(FitScreen):
                 share = "over 99%" if saving > 0.99 else f"{saving:.0%}"
                 against = f"Against the current period, that would save {share}."
             self._conclude(self._advice(plan), against, *(it.fact for it in plan.caveats))
+        if isinstance(plan, UncertainPlan) and plan.is_exact:
+            self._replan()
         # Unasked only when it is quick: small refits, and plans that need no simulation.
         if fit.model.cm == "ABAO" and not plan.standard_error and _refits_quickly(fit):
             self._replan()
@@ -234,7 +246,13 @@ class Planner(FitScreen):
     def _replan(self) -> None:
         if plan := self._plan:
             options = self._options()
-            work = partial(planning.uncertainty, self._fit, replicates=_REPLICATES, **options)
+            subject = self._uncertain.subject(self._session.state)
+            if isinstance(plan, UncertainPlan):
+                options["life"] = plan.life
+
+            def work() -> pd.DataFrame:
+                return planning.uncertainty(subject(), replicates=_REPLICATES, **options)
+
             self.status.run(_REPLANNING, work, partial(self._show_spread, plan))
 
     def _show_spread(self, plan: PeriodicPlan, table: pd.DataFrame) -> None:
@@ -255,7 +273,7 @@ class Planner(FitScreen):
         if periods.empty:
             return None
         mark = plan.period if plan.maintain else periods.median()
-        legend = "At the estimates" if plan.maintain else "Median"
+        legend = "Advised" if plan.maintain else "Median"
         label = f"Best period ({time_unit(self._fit.events)})"
         plot = advice.histogram(periods, mark=mark, label=label, title=_SPREAD, legend=legend)
         return self._panes[1].show(plot)

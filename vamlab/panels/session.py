@@ -16,6 +16,7 @@ from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.resampling import Bootstrap
 from vamlab.model.model import Model
 from vamlab.panels.doubts import Doubts
+from vamlab.panels.uncertainty import Belief
 from vamlab.panels.widgets import text
 from vamlab.panels.widgets.parts import Screen, show_if
 from vamlab.panels.widgets.status import drawing
@@ -46,6 +47,7 @@ class State:
     point: Fit  # where the sliders stand
     system: str
     bootstrap: Bootstrap | None = None
+    beliefs: tuple[Belief, ...] = ()
 
     @classmethod
     def of(
@@ -144,6 +146,7 @@ class FitScreen(Screen):
         super().__init__()
         self._session, self._open = session, False
         self._drawn_for: Fit | None = None
+        self._beliefs: tuple[Belief, ...] = ()
         self._warning = widgets.HTML(layout={"flex": "none"}).add_class("vamlab-doubts")
         session.subscribe(self._follow)
 
@@ -169,7 +172,9 @@ class FitScreen(Screen):
             doubts = self._session.doubts.about(self._fit)
             self._warning.value = text.paragraphs(doubts, "vamlab-note")
             show_if(self._warning, doubts)
-        if self._open and self._drawn_for is not self._fit:
+        beliefs = self._session.state.beliefs
+        if self._open and (self._drawn_for is not self._fit or self._beliefs != beliefs):
+            self._beliefs = beliefs
             previous, self._drawn_for = self._drawn_for, self._fit
             self.status.say(
                 f"{self._session.state.source.title}: {self._fit.events.headline()}. Model: "

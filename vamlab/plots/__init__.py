@@ -4,7 +4,7 @@ At the end of a cell a figure shows as a picture. `vamlab.panels.show` and `boke
 one to zoom and hover on, and `save` writes it to a file.
 """
 
-from vamlab.plots import advice, checks, differences, history, laws, review, surface
+from vamlab.plots import advice, beliefs, checks, differences, history, laws, review, surface
 from vamlab.plots.figures import drawn, save
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "next_failure",
     "pareto",
     "pm_intensity",
+    "posterior",
     "ranking",
     "residuals",
     "residuals_by_age",
@@ -47,6 +48,7 @@ residuals = drawn(checks.residuals)
 residuals_by_age = drawn(checks.residuals_by_age)
 forecast = drawn(checks.forecast)
 next_failure = drawn(checks.next_failure)
+posterior = drawn(beliefs.posterior)
 pm_intensity = drawn(history.pm_intensity)
 cost_curve = drawn(advice.cost_curve)
 inspection_costs = drawn(advice.inspection_costs)

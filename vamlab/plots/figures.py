@@ -26,6 +26,7 @@ Arguments = ParamSpec("Arguments")
 _MOST_INCHES = 50
 _ORIGINS = {
     "Fit": "the result of vamlab.fit",
+    "Posterior": "the result of vamlab.posterior",
     "Events": "events, such as a fit's .events",
     "Forecast": "the result of vamlab.forecast",
     "Plan": "the result of planning.periodic or planning.threshold",

@@ -12,6 +12,7 @@ from vamlab.estimation.regions import COARSE, FINE
 from vamlab.estimation.resampling import bootstrap
 from vamlab.panels.session import Session
 from vamlab.panels.widgets import parts
+from vamlab.panels.widgets.beliefs import PosteriorColumn
 from vamlab.panels.widgets.pane import Pane
 from vamlab.panels.widgets.sliders import Sliders
 from vamlab.panels.widgets.status import Status, drawing
@@ -82,10 +83,9 @@ class LinkedPlots:
             "Find 95% region", "This model is slow to refit: give the contours a minute or so"
         )
         status.on(self._finer, lambda: self._profile(PATIENT_SECONDS))
-        self.toolbar = parts.bar(
-            self._x, self._y, self._finer, self._curve, self._system, self._search, self._banded
-        )
-        self.toolbar.children += (self._recorded,)
+        self.posterior = PosteriorColumn(session, status, self.draw)
+        menus = self._x, self._y, self._finer, self._curve, self._system, self._search
+        self.toolbar = parts.bar(*menus, self._banded, self.posterior.tick, self._recorded)
         status.on([self._x, self._y, self._curve, self._recorded], self.draw)
         status.on(self._system, lambda: session.change(system=self._system.value))
         status.on(self._search, self._find_system)
@@ -136,6 +136,7 @@ class LinkedPlots:
                 self._history = History(state.best, state.system)
                 parts.set_options(self._system, system_choices(self._session), state.system)
                 self._request_bands()
+            self.posterior.follow(self._history)
             self._draw_surface()
             self._draw_history()
 
@@ -166,6 +167,7 @@ class LinkedPlots:
         parts.show_if(self._recorded, self._history.start)
         # The bands describe the best fit, so they would mislead beside any other curve.
         bands = self._bands if state.point.loglik >= state.best.loglik - 1e-9 else None
+        bands = bands or self.posterior.bands
         drawings = History.efficiencies, _CURVES[self._curve.value], History.failures_plot
         for pane, describe in zip(self.panes[1:], drawings):
             try:
@@ -194,13 +196,16 @@ class LinkedPlots:
             if not (self._surface and self._surface.has_region and size >= FINE):
                 self._profile(_SECONDS_FOR_CONTOURS)
         return self.likelihood.show(
-            self._surface.plot(state.point) if self._surface else Plot(self._placeholder)
+            self._contours(self._surface) if self._surface else Plot(self._placeholder)
         )
+
+    def _contours(self, surface: Surface) -> Plot:
+        return self.posterior.over(surface.plot(self._session.state.point), surface.names)
 
     def _keep(self, surface: Surface) -> None:
         self._surface = self._profiles[self._surface_key] = surface
         parts.show_if(self._finer, not surface.has_region)
-        self.likelihood.show(surface.plot(self._session.state.point))
+        self.likelihood.show(self._contours(surface))
 
     def _profile(self, seconds: float) -> None:
         state, names, held = self._session.state, self.axes, self._held()
