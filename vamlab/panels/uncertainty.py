@@ -77,10 +77,11 @@ def opening(fit: Fit, beliefs: tuple[Belief, ...], is_asked: bool) -> list[str]:
         return plain
     names = [it for it in fit.free if it not in fit.layout.scales][:_MOST_QUOTED]
     symbols = [fit.layout.parameters[it].label.split()[-1] for it in names]
-    is_clear = len({*symbols}) == len(symbols)
+    if len({*symbols}) < len(symbols):
+        symbols = [fit.layout.parameters[it].label for it in names]
     values = [
-        f"{symbol if is_clear else fit.layout.parameters[name].label} = {fit.params[name]:.3g}"
-        for name, symbol in zip(names, symbols)
+        f"{symbol} = {text.roughly(it, 2 if abs(it) < 1 else 3)}"
+        for symbol, it in zip(symbols, fit.params[names])
     ]
     best = [f"The single best fit has {', '.join(values)}."] * bool(values)
     failed_pms = [it for it in plain if it.code == "failed_pms"]  # type: ignore[attr-defined]
