@@ -127,7 +127,6 @@ class ForecastScreen(FitScreen):
         return text.for_the_screen(note)
 
     def _show(self, result: Forecast) -> None:
-        self._uncertain.explain(self._session.state)
         self._result, unit, total = result, time_unit(self._fit.events), result.fleet
         who = "the fleet" if len(result.systems) > 1 else f"system {result.systems.index[0]}"
         self._conclude(

@@ -201,7 +201,6 @@ class Planner(FitScreen):
         self._tables["due dates"] = due.reset_index()
         self._due.value = text.table(_due_dates(due)) if plan.maintain else ""
         if isinstance(plan, UncertainPlan):
-            self._uncertain.explain(self._session.state)
             self._show_policies(plan, policy_rows(plan))
             return
         setting = _setting(fit, **{name: it for name, it in options.items() if name != "life"})

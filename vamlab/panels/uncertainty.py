@@ -110,21 +110,18 @@ class Allowance(widgets.VBox):
     def suit(self, fit: Fit) -> None:
         """Follow a new fit. The user's choice stays for as long as fits are alike in speed."""
         with drawing():
-            self._notes.value = ""
             if is_quick(fit) != self._was_quick or not can_vary(fit):
                 self.tick.value = self._was_quick = is_quick(fit)
             parts.show_if(self, can_vary(fit))
 
     def subject(self, state: Any) -> Callable[[], Any]:
         """A function for a job to call: it gives the posterior, or else the fit."""
-        if self.tick.value:
-            return lambda: posterior_of(state.best, state.beliefs)
+
+        def sampled() -> Posterior:
+            post = posterior_of(state.best, state.beliefs)
+            self._notes.value = text.paragraphs(notes_on(post, state.beliefs), "vamlab-note")
+            return post
+
         slow = "With this model and log that is slow, so it is not ticked for you."
         self._notes.value = text.paragraphs([slow] * (not self._was_quick), "vamlab-muted")
-        return lambda: state.best
-
-    def explain(self, state: Any) -> None:
-        """Once a result is in, say what its posterior rests on."""
-        if self.tick.value:
-            lines = notes_on(posterior_of(state.best, state.beliefs), state.beliefs)
-            self._notes.value = text.paragraphs(lines, "vamlab-note")
+        return sampled if self.tick.value else lambda: state.best
