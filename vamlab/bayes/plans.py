@@ -79,6 +79,7 @@ def cost_curves(
     """
     tried: dict[int, Floats] = {}
     settled: set[int] = set()
+    stride = 1.05 if costs.is_exact and not rough else _STRIDE
 
     def attempt(parts: int, closely: bool = True) -> float:
         if parts not in settled:
@@ -91,7 +92,7 @@ def cost_curves(
         while parts <= most and costs.pm_cost * (parts - 1) / longest < 1.5 * cheapest:
             report(0.5 * math.log(parts) / math.log(most))
             cheapest = min(cheapest, attempt(parts, closely=not rough))
-            parts = max(parts + 1, round(_STRIDE * parts))
+            parts = max(parts + 1, round(stride * parts))
         best = min(sorted(tried, key=lambda it: tried[it].mean())[:4], key=attempt)
         nearby = np.round(best * _STRIDE ** np.linspace(-0.8, 0.8, 9)).clip(1).astype(int)
         for done, parts in enumerate(nearby.tolist()):
