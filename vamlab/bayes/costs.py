@@ -107,9 +107,10 @@ class _Group:
             # With fewer runs than shares of the fleet, the draws take the shares in turns.
             shares = np.add.outer(np.arange(len(linear)), np.arange(runs) * _RUNS // runs)
             linear = np.take_along_axis(linear, shares % _RUNS, axis=1)
-        timing: Any = self.action, float(first), float(period), float(span), self.exact
+        timing = self.action, float(first), float(period), float(span), self.exact
         given = process_of(self.layout, self.thetas[0]), self.thetas, linear, self.starts
-        lifetimes.expected_failures(*given, *timing, key, *room_for_a_life(self.layout), found)
+        arguments: Any = *given, *timing, key, *room_for_a_life(self.layout), found
+        lifetimes.expected_failures(*arguments)
         return found
 
 

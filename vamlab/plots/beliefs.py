@@ -98,4 +98,5 @@ def bands(post: Posterior, history: History) -> Bands:
     """The posterior's 95% bands for one system."""
     times, system = history.times[history.recorded], history.name
     ends = (pd.DataFrame(curve_band(post, it, times, system)) for it in ("intensity", "exposure"))
-    return Bands(efficiencies(post, system=system), *ends)
+    hidden = any(it.layout.hidden for it in post.parts)
+    return Bands(efficiencies(post, system=system) if hidden else pd.DataFrame(), *ends)
