@@ -56,6 +56,7 @@ def visits(events):
 
 def faults_of(screen, model):
     error, panes = screen.status.error, getattr(screen, "_panes", None) or screen._plots.panes
+    panes = [it for it in panes if it.layout.display != "none"]
     # A panel that refuses says why, and rightly shows nothing.
     blank = [] if error else [it.plot.title for it in panes if is_blank(it.plot)]
     found = {

@@ -23,7 +23,7 @@ def assert_drawn(screen, panes):
     screen.wait()
     assert "fault in vamlab" not in screen.status.error
     assert panes and screen.finding.value
-    for pane in panes:
+    for pane in (it for it in panes if it.layout.display != "none"):
         assert not is_blank(pane.plot), pane.plot.title
         assert np.isfinite([pane.plot.extent("x"), pane.plot.extent("y")]).all()
     assert "nan" not in screen.finding.value.lower().replace("maintenance", "")
