@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from vamlab.data.events import Events
 from vamlab.diagnostics import means
@@ -19,15 +20,19 @@ _MOST_POINTS = 1000
 
 def multipliers(fit: Fit, *, most: int = 20) -> Plot:
     """Plot the `most` systems with the highest multipliers, worst on top, with 95% intervals."""
-    whole = estimated.multipliers(fit)
+    return ranked(estimated.multipliers(fit), most, "Times the average failure rate")
+
+
+def ranked(whole: pd.DataFrame, most: int, across: str) -> Plot:
+    """The same, from a table of multipliers with the columns mean, lower and upper."""
     table = whole.sort_values("mean", ascending=False, kind="stable").head(most)[::-1]
     title = "Which systems fail most?"
-    if whole.attrs["notes"]:
+    if whole.attrs.get("notes"):
         title = "The systems are alike in this fit"
     elif len(table) < len(whole):
         title = f"Which fail most? The worst {len(table)} of {len(whole):,}"
     names, places = list(table.index), np.arange(len(table))
-    plot = Plot(title, "Times the average failure rate", x_limits=(0, None))
+    plot = Plot(title, across, x_limits=(0, None))
     plot.y_ticks = tuple(shortened(name, names, 16) for name in names)
     plot.y_limits = (-0.6, len(table) - 0.4)
     plot.add("average", "vspan", x=[1], color=BLACK, line_dash="dashed")

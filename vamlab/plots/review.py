@@ -9,8 +9,9 @@ import pandas as pd
 
 from vamlab.diagnostics.growth import Growth
 from vamlab.plots.advice import message
+from vamlab.plots.differences import ranked
 from vamlab.plots.labels import shortened
-from vamlab.plots.spec import BLACK, BLUE, GREEN, GREY, RED, Plot
+from vamlab.plots.spec import BLACK, BLUE, GREEN, RED, Plot
 
 _MOST_MARKS = 1000
 
@@ -43,16 +44,10 @@ def pareto(modes: pd.DataFrame, *, most: int = 10) -> Plot:
 
 def ranking(systems: pd.DataFrame, *, most: int = 12) -> Plot:
     """Plot the systems of `Review.systems` that fail most for their class, with 95% intervals."""
-    shown = systems.sort_values("multiplier", ascending=False, kind="stable").head(most)
-    across = "Failure rate over that of its class (95% interval)"
-    plot, place = _listed("Which are the bad actors?", across, shown.index), np.arange(len(shown))
-    plot.add("usual", "vspan", x=[1], color=GREY, width=1.5)
-    low, high = shown.multiplier_lower, shown.multiplier_upper
-    plot.add("intervals", "segment", x0=low, x1=high, y0=place, y1=place, color=BLACK)
-    tips = [f"{name}: {it:.2f} times" for name, it in shown.multiplier.items()]
-    colours = np.where(low > 1, RED, BLUE)
-    plot.points("systems", None, shown.multiplier, place, tip=tips, color=colours, size=9)
-    return plot
+    table = systems[["multiplier", "multiplier_lower", "multiplier_upper"]]
+    return ranked(
+        table.set_axis(["mean", "lower", "upper"], axis=1), most, "Times its class's rate"
+    )
 
 
 def growth(found: Growth, *, unit: str = "time units") -> Plot:
