@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
+from scipy import stats
 
 from vamlab.bayes.posteriors import Candidate, Posterior
 from vamlab.data.events import Events
@@ -14,28 +15,32 @@ from vamlab.errors import ModelError
 from vamlab.model.model import Model
 
 _NOTICEABLE = 0.2  # a PM with less of a p or rho than this hardly helps
+_WEAR = {"beta": (1.4, 4), "p_pm": stats.beta(2, 1), "rho_pm": stats.beta(2, 1)}
 
 
 def candidates(events: Events) -> list[Candidate]:
     """Repairs that do nothing or something, by PMs that work always, sometimes, partly or never.
 
-    All have the same weight beforehand, as has a constant rate. The bathtub is there so that early
-    failures are not read as a lack of wear.
+    No wear and a useless PM have models of their own, so the others' priors keep away from them:
+    the data then tell the cases apart sooner. The bathtub is there so that early failures are not
+    read as a lack of wear.
     """
     frailty = "gamma" if len(events.systems) > 1 else None
-    if events.n_pms:
-        pairs = [(cm, pm) for cm in ("ABAO", "ARAinf") for pm in ("AGAN", "BP", "ARAinf")]
-        models = [Model(*pair, frailty=frailty) for pair in [*pairs, ("ARAinf", "ABAO")]]
-        models.append(Model("ABAO", "AGAN", "bathtub", frailty=frailty))
-    else:
-        models = [Model(cm, frailty=frailty) for cm in ("ABAO", "ARAinf", "AGAN")]
-        models.append(Model(baseline="bathtub", frailty=frailty))
+
+    def model(cm: str, pm: str, baseline: str = "weibull") -> Model:
+        return Model(cm, pm if events.n_pms else None, baseline, frailty=frailty)
+
+    pairs = [(cm, pm) for cm in ("ABAO", "ARAinf") for pm in ("AGAN", "BP", "ARAinf")]
+    pairs.append(("ARAinf" if events.n_pms else "AGAN", "ABAO"))
+    family = [(it, _WEAR, 1.0) for it in dict.fromkeys(model(*it) for it in pairs)]
+    family.append((model("ABAO", "AGAN", "bathtub"), {}, 1.0))
+    family.append((model("ARAinf", "ARAinf"), {"beta": (0.4, 1.1)}, len(family) / 8))
+    family.append((model("AGAN", "AGAN"), {"beta": 1.0}, 2 * family[-1][2]))
     found = []
-    for model in models:
+    for member, priors, odds in family:
         with suppress(ModelError):  # some have no steady state for systems of unknown age
-            found.append(Candidate(Engine.of(model, events), {}))
-    constant = Model("AGAN", "AGAN" if events.n_pms else None, frailty=frailty)
-    return [*found, Candidate(Engine.of(constant, events), {"beta": 1.0})]
+            found.append(Candidate(Engine.of(member, events), priors, odds))
+    return found
 
 
 def chances(post: Posterior) -> tuple[float, float]:
@@ -51,7 +56,10 @@ def chances(post: Posterior) -> tuple[float, float]:
         wears = np.array([direction_of(layout, it) for it in thetas]) > 0
         worn.append(wears)
         helps.append(wears & (strength > _NOTICEABLE))
-    before = np.mean([it.prior.laws["beta"].sf(1) for it in post.parts[:-1]] + [0.0])
+    before = np.average(
+        [*(it.prior.laws["beta"].sf(1) for it in post.parts[:-1]), 0],
+        weights=[it.odds for it in post.parts],
+    )
     after, helping = np.concatenate(worn).mean(), np.concatenate(helps).mean()
     scale = 1 / before / (after / before + (1 - after) / (1 - before))
     return float(after * scale), float(helping * scale)

@@ -43,7 +43,7 @@ class GroupReview(NamedTuple):
     @property
     def model(self) -> Model:
         """The likeliest of the family."""
-        return self.weights.idxmax()
+        return self.weights.index[self.weights.argmax()]
 
 
 def _standing(post: Posterior, random: np.random.Generator) -> dict[str, Floats]:
