@@ -103,7 +103,7 @@ def test_the_keyboard_alone_is_enough(app):
 
 def test_a_class_needs_the_token_and_each_tab_has_its_own_data_while_open(chromium, tmp_path):
     (tmp_path / "given.csv").write_text("system,time\nshared,1\nshared,3\nshared,4\nshared,4.5\n")
-    (tmp_path / "private.csv").write_text("system,time\nsecret,2\nsecret,3\nsecret,9\nother,5\n")
+    (tmp_path / "private.csv").write_text("system,time\nsecret,2\nsecret,3\nsecret,9\nsecret,11\n")
     command = [
         sys.executable,
         "-m",

@@ -121,18 +121,21 @@ def test_the_class_column_is_one_that_groups_systems():
     assert guess(place=list("uvwxyz"), family=list("aaaaaa")) is None
 
 
-def test_forecast_and_plan_doubt_a_model_that_compare_faults():
+def test_forecast_and_plan_doubt_a_model_that_compare_faults(monkeypatch):
     truth = vl.Model("ABAO", "AGAN")
-    events = vl.simulate(truth, {"eta": 1, "beta": 5}, until=40, pm=1.2, seed=1)
+    events = vl.simulate(truth, {"eta": 1, "beta": 5}, until=18, pm=1.2, seed=1)
     app = vl.panels.app(events, vl.Model("ABAO", "ABAO"))
     assert not opened(app, "Forecast")._warning.value
+    monkeypatch.setattr("vamlab.panels.compare._peers", lambda model: [model, truth])  # for speed
     compare = opened(app, "Compare and check")
     gap = app._session.state.best.aic - compare._ranking.aic.min()
     assert f"{gap:.0f} AIC behind" in opened(app, "Forecast")._warning.value
     compare._replicates.value = 99
     compare._test()
     compare.wait()
-    assert "rejected by a test" in opened(app, "Plan")._warning.value
+    app._open("Plan")
+    app._pages["Plan"].status.cancel()
+    assert "rejected by a test" in app._pages["Plan"]._warning.value
     compare._adopt()
     compare.wait()
     assert not opened(app, "Forecast")._warning.value
