@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 
 import numpy as np
 import openpyxl
@@ -126,7 +127,7 @@ def test_forecast_and_plan_doubt_a_model_that_compare_faults(monkeypatch):
     events = vl.simulate(truth, {"eta": 1, "beta": 5}, until=18, pm=1.2, seed=1)
     app = vl.panels.app(events, vl.Model("ABAO", "ABAO"))
     assert not opened(app, "Forecast")._warning.value
-    monkeypatch.setattr("vamlab.panels.compare._peers", lambda model: [model, truth])  # for speed
+    monkeypatch.setattr(sys.modules["vamlab.panels.compare"], "_peers", lambda it: [it, truth])
     compare = opened(app, "Compare and check")
     gap = app._session.state.best.aic - compare._ranking.aic.min()
     assert f"{gap:.0f} AIC behind" in opened(app, "Forecast")._warning.value
