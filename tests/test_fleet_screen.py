@@ -46,7 +46,7 @@ def test_from_upload_to_report(app, orders, tmp_path):
     app.upload(tmp_path / "orders.csv")
     app.sees("finding", f"{PUMPS}: Do a PM every")
     app.sees("finding", f"Bad actors: {WORST}")
-    app.sees("finding", "too little data")
+    app.sees("finding", "fans: Keep to no PM")
     app.press("Systems")
     first = app.find(".vamlab-table-systems tbody tr").first.locator("td")
     expect(first.nth(0)).to_have_text(WORST)
