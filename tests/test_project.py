@@ -34,7 +34,7 @@ LAYERS = [
     "plots",
     "reviews",
     "panels",
-    "addresses server serving reader_flags cli __init__ __main__",
+    "addresses forking server serving warm reader_flags cli __init__ __main__",
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

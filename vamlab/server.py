@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import socket
 import threading
 import webbrowser
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
+import jinja2
 from jupyter_core.utils import ensure_async
 from jupyter_server.services.kernels.handlers import KernelHandler
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from tornado import httputil, routing, web
 from traitlets import default
+from voila import notebook_renderer
 from voila.app import Voila
+from voila.exporter import VoilaExporter
+from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 
 from vamlab.addresses import EVERY_INTERFACE, address, is_loopback
+from vamlab.forking import ForkingProvisioner
 
 _SECONDS_BETWEEN_CHECKS = 10
 # Counted in checks, not seconds, so that a stalled or sleeping server does not blame its pages.
@@ -50,6 +56,15 @@ class Kernels(AsyncMappingKernelManager):
     @default("cull_interval")
     def _check_often(self) -> int:
         return _SECONDS_BETWEEN_CHECKS
+
+    def pre_start_kernel(self, kernel_name: str | None, kwargs: Any) -> tuple[Any, str, str]:
+        kernel, name, kernel_id = super().pre_start_kernel(kernel_name, kwargs)
+        if isinstance(self.parent, Server) and self.parent.fork_requests:
+            kernel.provisioner = provisioner = ForkingProvisioner(
+                kernel_id=kernel_id, kernel_spec=kernel.kernel_spec, parent=kernel
+            )
+            provisioner.requests = self.parent.fork_requests
+        return kernel, name, kernel_id
 
     def keep_waiting(self, kernel_id: str) -> None:
         self._silent_checks.pop(kernel_id, None)
@@ -87,16 +102,48 @@ class _KernelStatus(KernelHandler):
             self.settings["kernel_manager"].keep_waiting(kernel_id)
 
 
+class _Channels(VoilaKernelWebsocketHandler):
+    """Voilà reads any binary message as of the newer protocol, and never ends on an older one."""
+
+    def write_message(self, message: Any, binary: bool = False) -> Any:
+        writer = super() if self.selected_subprotocol else super(VoilaKernelWebsocketHandler, self)
+        return writer.write_message(message, binary)
+
+
+class _CompiledTemplates(jinja2.BytecodeCache):
+    _kept: ClassVar[dict[str, bytes]] = {}
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        bucket.bytecode_from_string(self._kept.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        self._kept[bucket.key] = bucket.bytecode_to_string()
+
+
+class _Exporter(VoilaExporter):
+    """Voilà makes an exporter for each page, and each would compile the templates again."""
+
+    @property
+    def environment(self) -> jinja2.Environment:
+        environment = super().environment
+        environment.bytecode_cache = _CompiledTemplates()
+        return environment
+
+
 class Server(Voila):
     """Serves the app."""
 
+    fork_requests: socket.socket | None = None
+
     def init_settings(self) -> dict[str, Any]:
         self.voila_configuration.multi_kernel_manager_class = Kernels
+        notebook_renderer.VoilaExporter = _Exporter  # Voilà has no setting for it
         return dict(super().init_settings())
 
     def init_handlers(self) -> list[Any]:
+        own = {KernelHandler: _KernelStatus, VoilaKernelWebsocketHandler: _Channels}
         routes = [
-            (path, _KernelStatus if handler is KernelHandler else handler, *options)
+            (path, own.get(handler, handler), *options)
             for path, handler, *options in super().init_handlers()
         ]
         # Jupyter's own check of the host would miss the routes that are plain Tornado handlers.

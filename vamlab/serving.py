@@ -103,6 +103,7 @@ def serve(
 
     from tornado.ioloop import IOLoop
 
+    from vamlab.forking import warm_process
     from vamlab.server import Server
 
     sys.argv = sys.argv[:1]
@@ -116,7 +117,8 @@ def serve(
     voila.token = token  # as an argument, "None" would mean no token and "~" a folder
     # The loop runs once the server listens.
     IOLoop.current().add_callback(print, f"vamlab is at {url} (Ctrl-C stops it)", flush=True)
-    voila.start()
+    with warm_process() as voila.fork_requests:
+        voila.start()
 
 
 def copy_lessons(folder: Path) -> list[str]:
