@@ -2,7 +2,10 @@
 
 import json
 import re
+import threading
+import time
 import uuid
+from contextlib import suppress
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
@@ -36,6 +39,7 @@ class Tab:
             subprotocols=["v1.kernel.websocket.jupyter.org"],
             http_no_proxy=["127.0.0.1"],
         )
+        threading.Thread(target=self._keep_alive, daemon=True).start()
         self._control = uuid.uuid4().hex
         self._send("comm_open", self._control, {}, target_name="jupyter.widget.control")
         self.panes = [key for key, it in self.widgets().items() if "vamlab-pane" in _classes(it)]
@@ -72,6 +76,13 @@ class Tab:
     def ask(self, pane, kind):
         self._send("comm_msg", pane, {"method": "custom", "content": {"type": kind, "view": "1"}})
         return self._receive(lambda it: it.get("content", {}).get("type") == kind)["content"]
+
+    def _keep_alive(self):
+        """The client answers pings only while it reads, and the server drops a silent one."""
+        with suppress(OSError, websocket.WebSocketException):
+            while True:
+                time.sleep(5)
+                self._socket.pong()
 
     def _send(self, kind, comm, data, **more):
         header = {"msg_id": uuid.uuid4().hex, "msg_type": kind, "session": "", "version": "5.3"}

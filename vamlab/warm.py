@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import gc
 import json
+import logging
 import os
 import signal
 import socket
@@ -77,6 +78,7 @@ def _become_kernel(lifeline: int) -> None:
     threading.Thread(target=_end_with_server, args=[lifeline], daemon=True).start()
     os.environ.clear()
     os.environ.update(order["environment"])
+    logging.getLogger("bokeh").handlers.clear()  # bound to the terminal, not the kernel's stderr
     np.random.seed()  # Python reseeds its own generator after a fork, but NumPy does not
     IPKernelApp.launch_instance([*order["arguments"], *_KERNEL_OPTIONS])
 
