@@ -57,8 +57,11 @@ class Tab:
 
     def widgets(self):
         """The state of each widget, by its id."""
-        self._send("comm_msg", self._control, {"method": "request_states"})
-        states = self._receive(lambda it: it.get("method") == "update_states")["states"]
+        answer = None
+        while not answer:  # ipywidgets gives none if a job makes a widget while it lists them
+            sent = self._send("comm_msg", self._control, {"method": "request_states"})
+            answer = self._receive(sent, lambda it: it.get("method") == "update_states")
+        states = answer["states"]
         return {key: it["state"] for key, it in states.items()}
 
     def shows(self, text):
@@ -74,8 +77,9 @@ class Tab:
         self.request("POST", f"/voila/api/shutdown/{self.kernel}")
 
     def ask(self, pane, kind):
-        self._send("comm_msg", pane, {"method": "custom", "content": {"type": kind, "view": "1"}})
-        return self._receive(lambda it: it.get("content", {}).get("type") == kind)["content"]
+        question = {"method": "custom", "content": {"type": kind, "view": "1"}}
+        sent = self._send("comm_msg", pane, question)
+        return self._receive(sent, lambda it: it.get("content", {}).get("type") == kind)["content"]
 
     def _keep_alive(self):
         """The client answers pings only while it reads, and the server drops a silent one."""
@@ -89,12 +93,21 @@ class Tab:
         parts = [header, {}, {"version": "1.0.0"}, {"comm_id": comm, "data": data, **more}]
         packed = [json.dumps(it).encode() for it in parts]
         self._socket.send_binary(serialize_msg_to_ws_v1(packed, "shell"))
+        return header["msg_id"]
 
-    def _receive(self, wanted):
-        while True:
-            _, (_, _, _, content, *_) = deserialize_msg_from_ws_v1(self._socket.recv())
-            if wanted(data := json.loads(content).get("data", {})):
-                return data
+    def _receive(self, sent, wanted):
+        """The wanted answer, or None if the kernel has dealt with the message and given none."""
+        deadline = time.monotonic() + 120
+        while time.monotonic() < deadline:
+            kind, frame = self._socket.recv_data(control_frame=True)
+            if kind == websocket.ABNF.OPCODE_BINARY:
+                _, (_, parent, _, content, *_) = deserialize_msg_from_ws_v1(frame)
+                content = json.loads(content)
+                if wanted(data := content.get("data", {})):
+                    return data
+                if content.get("execution_state") == "idle" and sent.encode() in parent:
+                    return None
+        raise TimeoutError("The kernel does not answer.")
 
 
 def _classes(state):
