@@ -41,7 +41,7 @@ def warm_process() -> Iterator[socket.socket | None]:
     with its_end:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "vamlab.warm"],
-            stdin=its_end,
+            stdin=its_end.fileno(),
             env=os.environ | _ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the server, which stops things in order
         )

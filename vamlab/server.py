@@ -106,8 +106,9 @@ class _Channels(VoilaKernelWebsocketHandler):
     """Voilà reads any binary message as of the newer protocol, and never ends on an older one."""
 
     def write_message(self, message: Any, binary: bool = False) -> Any:
-        writer = super() if self.selected_subprotocol else super(VoilaKernelWebsocketHandler, self)
-        return writer.write_message(message, binary)
+        if self.selected_subprotocol:
+            return super().write_message(message, binary)
+        return super(VoilaKernelWebsocketHandler, self).write_message(message, binary)
 
 
 class _CompiledTemplates(jinja2.BytecodeCache):
