@@ -50,7 +50,7 @@ def test_every_part_of_a_model_has_a_flag(capsys, tmp_path):
     ("arguments", "message"),
     [
         (["fit", U2], "PM rows"),
-        (["fit", U2, "--cm", "ARA1", "--pm", "BP"], "--new-at-start"),
+        (["fit", U2, "--cm", "ARIinf", "--pm", "BP"], "--new-at-start"),
         (["fit", "nowhere.csv"], "Cannot open"),
         (["nowhere.csv"], "Cannot open"),
         (["fit", U2, "--cm", "x"], "Unknown effect"),

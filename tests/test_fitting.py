@@ -57,7 +57,7 @@ def test_fixing_any_parameter_at_its_estimate_keeps_the_maximum(model):
 def test_bounds_open_harmful_repairs_and_hold_estimates():
     model = vl.Model("ARA1")
     events = simulated(model, 1, {"alpha": 1, "beta": 2, "rho_cm": -1}, systems=200)
-    assert "rho_cm is on its bound, 0" in vl.fit(model, events).notes[0]
+    assert any("rho_cm is on its bound, 0" in it for it in vl.fit(model, events).notes)
     opened = vl.fit(model, events, bounds={"rho_cm": (None, 1)})
     assert opened.params["rho_cm"] == pytest.approx(-1, abs=0.4)
     assert vl.fit(model, events, bounds={"beta": (3, 4)}).params["beta"] == 3

@@ -14,6 +14,7 @@ import vamlab as vl
 from vamlab.cli import main
 from vamlab.diagnostics.growth import crow_amsaa
 from vamlab.engine.engine import Engine
+from vamlab.reviews.ledger import present_period
 
 PLANT = vl.datasets.load("simulated_plant")
 NASTY = ("=1+1<script>alert(1)</script>", "$a$ & <b>")
@@ -60,6 +61,10 @@ def test_the_ledger_agrees_with_the_file(plant):
 def test_the_period_nears_barlow_and_hunters_where_their_model_holds():
     found = vl.review(worn(systems=25), pm_cost=1, cm_cost=8)
     assert found.groups.period.iloc[0] == pytest.approx((1 / 8 / 2) ** (1 / 3), rel=0.2)
+
+
+def test_pms_before_the_record_do_not_count_in_todays_practice():
+    assert present_period(vl.datasets.load("edf_u2")) == 1460
 
 
 def test_noise_does_not_call_for_more_pm():

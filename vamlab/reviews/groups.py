@@ -15,6 +15,7 @@ from vamlab.bayes.posteriors import Posterior, sample_models
 from vamlab.compiled import Floats, Ints
 from vamlab.data.events import PM, Events
 from vamlab.engine import streams
+from vamlab.engine.multiplier_means import mean_multipliers
 from vamlab.errors import Message, counted
 from vamlab.estimation.resampling import percentiles
 from vamlab.forecast import forecast_over
@@ -55,13 +56,13 @@ def _standing(post: Posterior, random: np.random.Generator) -> dict[str, Floats]
             return dict.fromkeys(
                 ("multiplier", "multiplier_lower", "multiplier_upper"), np.ones(1)
             ) | {"ordinary": failures}
-        engine = fit.engine()
+        (engine := fit.engine()).roughen()
         for theta in thetas:
-            engine.values(theta[None].copy())
+            means = mean_multipliers(engine, theta)
             systems, variance = engine.problem.systems, max(theta[FRAILTY], 1e-9)
             shape = 1 / variance + systems["failures"]
-            multipliers.append(random.gamma(shape, systems["multiplier"] / shape, (10, len(shape))))
-            ordinary.append(shape / systems["multiplier"] - 1 / variance)
+            multipliers.append(random.gamma(shape, means / shape, (10, len(shape))))
+            ordinary.append(shape / means - 1 / variance)
     drawn = np.concatenate(multipliers)
     band = percentiles(drawn, 0.95)
     return {

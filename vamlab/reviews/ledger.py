@@ -26,7 +26,8 @@ def mean_cost(events: Events, type_: int) -> float | None:
 def present_period(events: Events) -> float:
     """The usual time between PMs, or their average if that is far from it; infinite with none."""
     _, opens, closes = events.windows()
-    pms, usual = recorded(events, PM).sum(), events.usual_period()
+    is_watched = events.rows.time >= events.starts[events.rows.system]
+    pms, usual = (recorded(events, PM) & is_watched).sum(), events.usual_period()
     watched, slack = float((closes - opens).sum()), len(opens)  # a window can hold one more or less
     if usual and abs(watched / usual - pms) <= 0.25 * pms + slack:
         return usual
