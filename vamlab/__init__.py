@@ -41,8 +41,9 @@ if TYPE_CHECKING:
     from vamlab import degradation, panels, planning, plots, studies
     from vamlab.bayes.answers import posterior
     from vamlab.model.brown_proschan import BrownProschan
-    from vamlab.panels import explore
     from vamlab.reviews.plant import review
+
+    explore = panels.explore
 
 __version__ = "0.1.0"
 __all__ = [
