@@ -159,14 +159,14 @@ def _covariates_of_the_best(model: Model, trials: Trials) -> Iterator[Model]:
 
 
 def _other_baselines(model: Model, trials: Trials) -> Iterator[Model]:
-    is_dear = model.frailty and _is_dear(trials.fits[model])
+    found = trials.fits[model]
+    is_dear = found.engine().is_late or (model.frailty and _is_dear(found))
     for name in (name for name, baseline in BASELINES.items() if baseline.compared):
-        if is_dear and not BASELINES[name].clock:  # both together would take minutes
-            continue
-        with suppress(ModelError):
-            yield replace(model, baseline=name)
+        if BASELINES[name].clock or not is_dear:  # both together would take minutes
+            with suppress(ModelError):
+                yield replace(model, baseline=name)
         # Repairs that seem to do something may only be standing in for early failures.
-        if BASELINES[name].dips:
+        if BASELINES[name].dips and not (is_dear and model.frailty):
             yield replace(model, cm="ABAO", baseline=name)
 
 
