@@ -59,7 +59,7 @@ def find_ties(layout: Layout, line: Timeline) -> Ties | None:
     # A wait from a supposed event, before the record, says nothing of how dates were rounded.
     waits = since[line.failed & (since > 0) & line.observed[first]]
     least = (waits if len(waits) else line.duration[line.duration > 0]).min(initial=np.inf)
-    tied = at_risk & ((since == 0) | (since < least / 2) & ~line.observed[first])
+    tied = at_risk & ((since == 0) | (since < 1e-4 * least) & ~line.observed[first])
     return Ties(tied, least / 2 if least < np.inf else 1.0) if tied.any() else None
 
 
