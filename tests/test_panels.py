@@ -43,8 +43,8 @@ def test_every_entry_of_every_menu(name):
     explorer = vl.explore(vl.datasets.load(name))
     menus = explorer._menus
     # benchmarks/menus.py goes through their combinations.
-    choose(explorer, menus._cm, "ARA1")
     choose(explorer, menus.as_new, name == "edf_u2")
+    choose(explorer, menus._cm, "ARA1")
     taken = []
     for control in (it for it in menus.children if hasattr(it, "options")):
         first = control.value
@@ -172,7 +172,11 @@ def test_every_public_plot_is_a_figure():
     given = vl.Model(covariates=["x"]), {"alpha": 1, "beta": 2, "gamma_x": 1}
     forecast = vl.forecast(fit, 1000, replicates=50, seed=1)
     life = vl.degradation.life(vl.degradation.Chain(2), {"intercept_0": -3})
+    review = vl.review(vl.datasets.load("two_systems"))
     arguments = {
+        "growth": [review.growth()],
+        "pareto": [review.modes],
+        "ranking": [review.systems],
         "mcf": [fit.events],
         "posterior": [vl.posterior(fit.model, fit.events, draws=50, seed=1)],
         "forecast": [forecast],
@@ -194,7 +198,7 @@ def test_every_public_plot_is_a_figure():
         "survival": [life],
         "gap_hazard": [vl.BrownProschan(1, 3, 0.3)],
     }
-    for name in vl.plots.__all__:
+    for name in {*vl.plots.__all__} - {"save"}:
         figure = getattr(vl.plots, name)(*arguments.get(name, [fit]))
         assert isinstance(figure, Plot) and figure.renderers
         with pytest.raises(vl.ModelError, match=f"plots.{name} draws .*, not a Model"):
