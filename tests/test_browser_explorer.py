@@ -59,6 +59,7 @@ def test_sliders_contours_data_and_upload(app, tmp_path):
     app.sees("score", f"{fit.loglik:.2f}")
     app.drag("p", 0.1)
     app.sees("score", "below the maximum")
+    app.idle()  # the end of the drag may still be on its way
     app.press("Fit")
     app.sees("score", "at the maximum")
     assert_plots_show(app, fit)
@@ -75,7 +76,7 @@ def test_bad_input_shows_its_cause_and_keeps_the_analysis(app, tmp_path):
     app.upload(tmp_path / "huge.csv")
     app.sees("error", "limit of 100 MB")
     app.sees("finding", "huge.csv was not analysed. What follows is still about EDF unit U2")
-    app.choose("Repair", "ARAinf")
+    app.choose("Repair", "ARIinf")
     app.sees("error", "Treat as new")
     expect(app.control("Repair")).to_have_value("As bad as old (ABAO)")
     assert_plots_show(app, U2_FIT)

@@ -157,7 +157,8 @@ def test_an_executed_notebook_keeps_its_pictures_and_no_red_band(tmp_path):
     assert len(nbformat.writes(book)) < 250_000
     book.cells = book.cells[:4]
     page, _ = HTMLExporter(template_name="basic").from_notebook_node(book)
-    assert page.count("data:image/png") == 4 and "95% interval" in page and "Explorer(" not in page
+    assert page.count("data:image/png") == 4
+    assert "The single best fit" in page and "Explorer(" not in page
 
 
 def test_notes_on_screen_use_the_sliders_words(fit):
