@@ -53,7 +53,7 @@ def test_every_error_and_note_has_a_code():
 
 def private_names_defined(nodes):
     for node in nodes:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
             yield node.name
         elif isinstance(getattr(node, "ctx", None), ast.Store):
             yield getattr(node, "attr", None) or getattr(node, "id", None)
