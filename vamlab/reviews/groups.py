@@ -28,6 +28,7 @@ from vamlab.reviews.repeats import without_repeats
 _ENOUGH = ((5, 0), (3, 30))  # failures and PMs: many cycles survived are evidence too
 FUTURES = 4000
 _DRAWS, _COSTED_DRAWS, _FORECAST_DRAWS = 300, 300, 100
+_QUADRATURE_ERROR = 0.05  # in the log-likelihood
 _WORTH_CHANGING = 0.01  # of today's cost
 
 
@@ -56,8 +57,10 @@ def _standing(post: Posterior, random: np.random.Generator) -> dict[str, Floats]
             return dict.fromkeys(
                 ("multiplier", "multiplier_lower", "multiplier_upper"), np.ones(1)
             ) | {"ordinary": failures}
-        (engine := fit.engine()).roughen()
+        engine = fit.engine()
         for theta in thetas:
+            while engine.refine(theta.copy(), _QUADRATURE_ERROR):
+                pass
             means = mean_multipliers(engine, theta)
             systems, variance = engine.problem.systems, max(theta[FRAILTY], 1e-9)
             shape = 1 / variance + systems["failures"]
