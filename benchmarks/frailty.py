@@ -37,7 +37,8 @@ def judged(model, variance, seed):
     worst = fit.events.summary().failures.nlargest(3).index
     future = frame.query("time > 5.5 and type == 'CM'").system.value_counts()
     future = future.reindex(worst, fill_value=0)
-    found = vl.forecast(fit, 2, pm=1, system=list(worst), replicates=600, seed=seed).systems
+    options = {"pm": 1, "system": list(worst), "replicates": 600, "seed": seed}
+    found = vl.forecast(fit, 2, uncertainty=True, **options).systems
     plan = vl.planning.periodic(fit, pm_cost=1, cm_cost=3, life=5.5, precision=0.2)
     covered = future.between(found.lower[worst], found.upper[worst]).mean()
     return fit.params.beta, not plan.maintain, covered
