@@ -96,6 +96,7 @@ def test_plots_are_drawn_beside_another_bokeh_and_names_are_not_typeset(
     rows.to_csv(tmp_path / "log.csv", index=False)
     screen.upload(tmp_path / "log.csv")
     screen.sees("message", "log.csv")
+    screen.press("Explore")  # several systems land on Fleet
     screen.idle()
     screen.sees("side", f"Covariate: {name}")
     screen.page.get_by_label("An effect for each kind").check()

@@ -259,5 +259,5 @@ def test_notes_say_when_the_prior_decides_or_conflicts():
 
 def test_a_poor_sample_is_owned_up_to(monkeypatch):
     monkeypatch.setattr(Sampler, "_adapt", lambda *_: None)  # it then draws from the prior
-    monkeypatch.setattr("vamlab.bayes.posteriors._peaks", lambda *_: [])
+    monkeypatch.setattr("vamlab.bayes.posteriors._sought_peaks", lambda *_: [])
     assert "poor_sample" in codes(vl.posterior(ARA, simulated(ARA, 1, systems=40), seed=1))

@@ -139,7 +139,7 @@ def test_the_api_page_lists_every_public_name_and_links_resolve():
             assert re.search(rf"\b{inner or name}\b", listed), (name, inner)
             assert (getattr(getattr(vl, name), inner) if inner else getattr(vl, name)).__doc__
     for page in PAGES:
-        for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert os.path.exists(page.parent / link), (page.name, link)
 
 

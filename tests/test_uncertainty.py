@@ -172,7 +172,7 @@ def test_compare_ranks_and_explains():
 @pytest.mark.parametrize("pm", ["ABAO", "ARA1", "BP"])
 def test_resampled_logs_start_where_the_record_does(pm):
     fit = vl.fit(vl.Model(pm=pm), vl.datasets.load("edf_u2"))
-    assert any("before START" in note for note in fit.notes) == (pm == "ARA1")
+    assert any(note.code == "unknown_gaps" for note in fit.notes) == (pm == "ARA1")
     design = Resampler(fit)
     logs = [design.draw(np.random.SeedSequence(seed)) for seed in range(400)]
     surplus = [
