@@ -20,6 +20,7 @@ from vamlab.estimation.resampling import percentiles
 from vamlab.results import Display, Result
 from vamlab.reviews import ledger, wording
 from vamlab.reviews.groups import GroupReview
+from vamlab.reviews.wording import unit_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,11 +125,6 @@ class Conclusions(Result):
 
     def _display(self) -> Display:
         return Display(" ".join([self.headline, *self.advice]), None, self.notes)
-
-
-def unit_of(events: Events) -> str:
-    """The unit of time, in words."""
-    return events.unit or "units of time"
 
 
 def year_of(events: Events) -> float | None:

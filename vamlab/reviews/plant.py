@@ -25,8 +25,9 @@ from vamlab.errors import (
 from vamlab.files import write_atomically
 from vamlab.progress import task
 from vamlab.reviews import ledger, wording
-from vamlab.reviews.conclusions import Conclusions, span_of_savings, unit_of, year_of
+from vamlab.reviews.conclusions import Conclusions, span_of_savings, year_of
 from vamlab.reviews.groups import GroupJob, GroupReview
+from vamlab.reviews.wording import unit_of
 
 ALL = "all"
 Price = float | Mapping[Any, float] | None

@@ -6,8 +6,14 @@ import math
 from typing import Any
 
 from vamlab.bayes.plans import chance
+from vamlab.data.events import Events
 
 SURE = 0.8  # the chance of saving above which a change is advised outright
+
+
+def unit_of(events: Events) -> str:
+    """The unit of time, in words."""
+    return events.unit or "units of time"
 
 
 def rough(value: float) -> str:
