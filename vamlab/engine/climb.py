@@ -18,6 +18,7 @@ from vamlab.model.codes import ALPHA_OFFSET, ALPHA_OFFSET_PM, LOG_ALPHA, Curve
 AXIS = record(floats="origin scale low high at_low at_high", whole="slot curve")
 
 _DIFFERENCE = 1e-4
+_OPTIMISM = 5.0  # the most by which a climb is taken to beat the gain that Newton predicts
 # Whether theta's alpha is close to the best. Plain True and False would be literal types.
 AFRESH: Any = np.False_
 NEARBY: Any = np.True_
@@ -133,11 +134,18 @@ def _solve(
 
 @allocating_kernel
 def climb(
-    problem: Problem, axes: Records, theta: Floats, z: Floats, size: int, tolerance: float
+    problem: Problem,
+    axes: Records,
+    theta: Floats,
+    z: Floats,
+    size: int,
+    tolerance: float,
+    floor: float,
 ) -> tuple[float, bool]:
     """Move the first `size` coordinates of z uphill, until less than `tolerance` is left to gain.
 
-    Return the height, and whether infeasible points blocked the way.
+    Return the height, and whether infeasible points blocked the way. A top far below `floor` is
+    only estimated.
     """
     work, free = np.empty((5, len(z))), np.empty(size, np.bool_)
     value = _first_height(problem, axes, theta, z, work[0])
@@ -172,7 +180,8 @@ def climb(
                 trial[i] = clip(z[i] + step[i], axes[i].low, axes[i].high)
                 clipped |= trial[i] != z[i] + step[i]
                 gain += gradient[i] * step[i] / 2
-            if gain < tolerance and damping == 0 and length < 0.1 and not clipped:
+            settled = gain < tolerance and length < 0.1 or value + _OPTIMISM * gain < floor
+            if settled and damping == 0 and not clipped:
                 copy(trial, z)
                 return value + gain, False
             reached = height(problem, axes, theta, trial, AFRESH)
@@ -230,6 +239,6 @@ def evaluate_each(
         for axis in range(len(z)):
             z[axis] = theta[offsets[axis].slot]
         if len(z):
-            climb(problem, offsets, theta, z, len(z), 1e-8)
+            climb(problem, offsets, theta, z, len(z), 1e-8, -math.inf)
         values[index] = height(problem, offsets, theta, z, AFRESH)
         control[0].done = index / len(thetas)

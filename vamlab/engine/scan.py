@@ -67,16 +67,20 @@ def scan(
     nodes: Floats,
     counts: Ints,
     tolerance: float,
+    known: float,
     found: Climbs,
     control: Records,
 ) -> int:
-    """Fill `found` and return how many peaks were climbed. The last axes run over `nodes`."""
+    """Fill `found` and return how many peaks were climbed. The last axes run over `nodes`.
+
+    `known` is the height of the best maximum from earlier scans.
+    """
     size, first_outer, total = len(start), len(start) - len(counts), 1
     for count in counts:
         total *= count
     points, heights = np.empty((total, size)), np.empty(total)
     # Newton's last step is predicted, not taken; the more failures, the better the prediction.
-    best, rough = 0, 3e-3 + 3e-4 * problem.scales[0].count
+    best, rough, floor = 0, 3e-3 + 3e-4 * problem.scales[0].count, known - _OUT_OF_CONTENTION
     for node in range(total):
         if control[0].stop:
             return 0
@@ -92,20 +96,21 @@ def scan(
         for axis in range(first_outer):
             points[node, axis] = start[axis] if neighbour < 0 else points[neighbour, axis]
         heights[node] = (
-            climb(problem, axes, theta, points[node], inner, rough)[0] if total > 1 else 0.0
+            climb(problem, axes, theta, points[node], inner, rough, floor)[0] if total > 1 else 0.0
         )
         best = node if heights[node] > heights[best] else best
+        floor = max(floor, heights[best] - _OUT_OF_CONTENTION)
         control[0].done = 0.7 * node / total
 
     waiting = np.empty(total, np.bool_)
     for node in range(total):
-        waiting[node] = _peak_bound(heights, counts, node) > heights[best] - _OUT_OF_CONTENTION
+        waiting[node] = _peak_bound(heights, counts, node) > floor
     for climbed in range(len(found.values)):
         if best < 0 or heights[best] == -math.inf or control[0].stop:
             return climbed
         z, waiting[best] = points[best], False
         for _ in range(20):
-            value, found.blocked[climbed] = climb(problem, axes, theta, z, size, tolerance)
+            value, found.blocked[climbed] = climb(problem, axes, theta, z, size, tolerance, -math.inf)
             if value == -math.inf or not cross_plateau(problem, axes, theta, z):
                 break
         found.values[climbed] = height(problem, axes, theta, z, AFRESH)

@@ -55,9 +55,15 @@ class Grid(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _grid(axes: tuple[Axis, ...], is_plain: bool, density: float, budget: int) -> Grid:
+def _grid(
+    axes: tuple[Axis, ...], is_plain: bool, lowers: bool, density: float, budget: int
+) -> Grid:
     """`budget` is the number of evaluations that the scan can afford."""
-    axes = tuple(sorted(axes, key=lambda axis: 0 if axis.kind.is_scale else axis.kind.cost))
+
+    def cost(axis: Axis) -> int:  # ARI's rho changes no age
+        return 0 if axis.kind.is_scale else 1 if lowers and axis.kind is RHO else axis.kind.cost
+
+    axes = tuple(sorted(axes, key=cost))
     outer = tuple(it for it in axes if it.grid and not (is_plain and it.kind.concave))
     inner = [it for it in axes if it not in outer]
     held = [it for it in inner if it.kind.unit == "covariate" and len(inner) > _MOST_INNER]
@@ -102,9 +108,8 @@ class Search:
         is_dear = layout.on_intensity or engine.is_late or len(layout.baseline.parameters) > 3
         is_coarse = is_dear and engine.problem.scales["count"][0] > _MANY_FAILURES
         is_small = rows < _SMALL_TIMELINE and not engine.is_late
-        self.grid = _grid(
-            tuple(axes), is_plain, 2.0 if is_small else 0.5 if is_coarse else 1.0, budget
-        )
+        density = 2.0 if is_small else 0.5 if is_coarse else 1.0
+        self.grid = _grid(tuple(axes), is_plain, layout.on_intensity, density, budget)
         self.most_peaks = (
             16 if is_small else 6 if engine.cost < 3e5 or rows < _SMALL_TIMELINE else 3
         )
@@ -118,7 +123,11 @@ class Search:
                 scales["low"][slots[name]], scales["high"][slots[name]] = self.ranges.get(name, ANY)
 
     def _scan(
-        self, start: Floats, nodes: Sequence[Floats], tolerance: float = EXACTLY
+        self,
+        start: Floats,
+        nodes: Sequence[Floats],
+        tolerance: float = EXACTLY,
+        known: float = -math.inf,
     ) -> list[_Climb]:
         self.bound_scales()
         tolerance = max(tolerance, _LATTICE_NOISE * self.engine.is_late)
@@ -144,6 +153,7 @@ class Search:
                 padded,
                 counts,
                 tolerance,
+                known,
                 found,
                 control,
             ),
@@ -161,21 +171,24 @@ class Search:
             _Climb(v, True, z, at) for v, z, at in ends
         ]
 
-    def _scan_line(self, z: Floats, along: Axis) -> list[_Climb]:
+    def _scan_line(self, z: Floats, along: Axis, climbs: list[_Climb]) -> list[_Climb]:
+        """The line has a node at z itself, so that a peak there need not be climbed again."""
         outer = zip(self.grid.outer, z[len(z) - len(self.grid.outer) :])
-        return self._scan(z, [it.nodes(1.0) if it is along else np.array([at]) for it, at in outer])
+        nodes = [np.union1d(it.nodes(1.0) if it is along else [], at) for it, at in outer]
+        return self._scan(z, nodes, known=max((it.value for it in climbs), default=-math.inf))
 
     def _scan_lines(self, climbs: list[_Climb], start: Floats) -> None:
         """Make up for a thinned grid with full scans along each axis through the best peak.
 
         One more, along the baseline's shape from the middle of the rest, does not depend on it.
         """
-        climbs += self._scan_line(start, min(self.grid.outer, key=lambda it: it.name != "beta"))
+        shape = min(self.grid.outer, key=lambda it: it.name != "beta")
+        climbs += self._scan_line(start, shape, climbs)
         previous = -np.inf
         while climbs and (best := max(climbs, key=lambda it: it.value)).value > previous + 1e-4:
             previous = best.value
             for axis in self.grid.outer:
-                climbs += self._scan_line(best.z, axis)
+                climbs += self._scan_line(best.z, axis, climbs)
 
     def peaks(self) -> list[Peak]:
         """Return the distinct finite maxima, highest first."""
