@@ -128,15 +128,20 @@ class Engine:
             self._is_rough = True
             self._allocate(self.window)
 
+    def sharpen(self) -> bool:
+        """Undo `roughen`, and say whether there was anything to undo."""
+        was_rough, self._is_rough = self._is_rough, False
+        if was_rough:
+            self._allocate(self.window)
+        return was_rough
+
     def refine(self, theta: Floats, tolerance: float = 1e-8) -> bool:
         """Make the approximations finer if they matter at theta, and say whether they did.
 
         BP's branches are followed further, and a multiplier gets more nodes of quadrature.
         """
         coarse = self.problem
-        if self._is_rough:
-            self._is_rough = False
-            self._allocate(self.window)
+        if self.sharpen():
             return True
         integrates = theta[FRAILTY] and coarse.conditional and len(coarse.nodes) < _MOST_NODES
         if self._follows_all and not integrates:

@@ -32,6 +32,10 @@ class ConfidenceSet:
         self._inside: dict[float, Peak] = {}
         self._checked: set[float] = set()
         self._checks_all = False
+        # A late record's likelihood is slow, and itself good to no more than two decimals.
+        slack = 100 if self._best_at.search.engine.is_late else 1
+        self._tolerance, self._at_the_end = slack * _TOLERANCE, slack * _AT_THE_END
+        self._noise = max(_NOISE, 5 * self._at_the_end)
 
     def _margin_of(self, peak: Peak) -> float:
         """Positive inside the set; the square root makes it nearly linear."""
@@ -66,19 +70,19 @@ class ConfidenceSet:
                 self._refit(z, [])
 
     def _is_inside_after_all(self, z: float) -> bool:
-        if self._margin(z) <= _NOISE:
+        if self._margin(z) <= self._noise:
             self._check(z)
-        return self._margins[z] > _NOISE
+        return self._margins[z] > self._noise
 
     def _crossing(self, inside: float, outside: float) -> float:
         from scipy.optimize import brentq  # slow to import
 
         def margin(z: float) -> float:
-            return it if abs(it := self._margin(z)) > _AT_THE_END else 0.0
+            return it if abs(it := self._margin(z)) > self._at_the_end else 0.0
 
         if margin(inside) <= 0:
             return inside
-        return float(brentq(margin, inside, outside, xtol=_TOLERANCE))
+        return float(brentq(margin, inside, outside, xtol=self._tolerance))
 
     def _outer_end(self, z: float, limit: float) -> float:
         step = math.copysign(min(1.5 / math.sqrt(self._fit.events.n_failures), 0.3), limit - z)
@@ -119,8 +123,8 @@ class ConfidenceSet:
                 ends += self._gap(left, right)
             ends.append(self._outer_end(places[-1], axis.high))
             # Where the margin jumps, the point to check is the one just beyond the jump.
-            jumps = [self._margins.get(z, 1) > _AT_THE_END for z in ends]
-            beyond = np.array(ends) + 3 * _TOLERANCE * np.resize([-1, 1], len(ends)) * jumps
+            jumps = [self._margins.get(z, 1) > self._at_the_end for z in ends]
+            beyond = np.array(ends) + 3 * self._tolerance * np.resize([-1, 1], len(ends)) * jumps
             doubtful = [z for z in beyond.tolist() if axis.low < z < axis.high]
             if not (missed := [z for z in doubtful if self._is_inside_after_all(z)]):
                 break
@@ -128,6 +132,6 @@ class ConfidenceSet:
                 low = max((at for at in places if at < z), default=-math.inf)
                 high = min((at for at in places if at > z), default=math.inf)
                 for at in [at for at in self._margins if low < at < high]:
-                    if self._margins[at] <= _NOISE and at not in self._checked:
+                    if self._margins[at] <= self._noise and at not in self._checked:
                         del self._margins[at]
         return ends

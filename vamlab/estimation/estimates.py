@@ -22,6 +22,7 @@ from vamlab.model.parameters import ANY, GAMMA, Parameter, Range
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 _CLOSELY = 1e-7  # enough for a profile, where a fit needs its parameters to many digits
+_CLOSELY_IF_LATE = 1e-2  # of the last step's gain; what is left after it is far less
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,9 @@ class Refitter:
         """The maximum with `names` at these stored values: near `starts`, or else global."""
         search = self.search
         search.theta = search.engine.layout.moved(search.theta, dict(zip(self.names, values)))
-        peaks = search.peaks_near(starts, _CLOSELY) or (search.peaks() if or_search else [])
+        closely = _CLOSELY_IF_LATE if search.engine.is_late else _CLOSELY
+        peaks = search.peaks_near(starts, closely) if starts else []
+        peaks = peaks or (search.peaks(closely) if or_search else [])
         return peaks[0] if peaks else Peak(-math.inf, search.theta)
 
 

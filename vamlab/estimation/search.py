@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vamlab.compiled import Floats, Records
+from vamlab.engine.climb import AFRESH, height
 from vamlab.engine.engine import Engine
 from vamlab.engine.scan import Climbs, scan
 from vamlab.estimation.axes import Axis, axis_for, axis_table, offset_axis
@@ -190,7 +191,7 @@ class Search:
             for axis in self.grid.outer:
                 climbs += self._scan_line(best.z, axis, climbs)
 
-    def peaks(self) -> list[Peak]:
+    def peaks(self, tolerance: float = EXACTLY) -> list[Peak]:
         """Return the distinct finite maxima, highest first."""
         grid, start = self.grid, self.grid.start
         self.engine.roughen()
@@ -200,14 +201,16 @@ class Search:
         climbs = self._scan(start, grid.nodes)
         if grid.thinned:
             self._scan_lines(climbs, start)
-        return self._refined(climbs)
+        return self._refined(climbs, tolerance)
 
     def peaks_near(self, starts: Sequence[Peak], tolerance: float = EXACTLY) -> list[Peak]:
         """Climb from known peaks only, which is far cheaper than a scan."""
+        self.engine.roughen()
         places = (np.array([it.place(start.theta) for it in self.grid.axes]) for start in starts)
         if self.engine.layout.on_intensity:
             places = (self._possible(z) for z in places)
-        return self._refined([it for z in places for it in self._scan(z, [], tolerance)])
+        climbs = [it for z in places for it in self._scan(z, [], tolerance)]
+        return self._refined(climbs, tolerance)
 
     def _possible(self, z: Floats) -> Floats:
         """A start that lay on ARI's limit is beyond it once a held parameter moves.
@@ -226,17 +229,28 @@ class Search:
         given = self.engine.problem, self.grid.table, self.theta.copy()
         return pulled_inside(*given, z, np.array(safe))
 
-    def _refined(self, climbs: list[_Climb]) -> list[Peak]:
+    def _refined(self, climbs: list[_Climb], tolerance: float) -> list[Peak]:
         """Climb again for as long as the engine finds its approximations too coarse."""
-        climbs = _distinct(climbs)
+        if not (climbs := _distinct(climbs)):
+            self.engine.sharpen()
         while climbs and self.engine.refine(climbs[0].theta, _ROUGH_QUADRATURE):
             contenders = [
                 it
                 for it in climbs
                 if it.value > climbs[0].value - (6 if self.engine.is_late else 20)
             ]
-            climbs = _distinct([new for it in contenders for new in self._scan(it.z, [])])
+            climbs = _distinct([new for it in contenders for new in self._again(it, tolerance)])
         return [Peak(float(it.value), it.theta) for it in climbs]
+
+    def _again(self, rough: _Climb, tolerance: float) -> list[_Climb]:
+        """A finer lattice barely moves a maximum, unless it adds up over many failures."""
+        if tolerance > _LATTICE_NOISE:
+            self.bound_scales()
+            value = height(self.engine.problem, self.grid.table, rough.theta, rough.z, AFRESH)
+            is_small = len(self.engine.timeline.time) < _SMALL_TIMELINE
+            if abs(value - rough.value) < (1 if is_small else 0.1):
+                return [rough._replace(value=value)]
+        return self._scan(rough.z, [], tolerance)
 
 
 def _repeats(climb: _Climb, higher: _Climb) -> bool:
