@@ -180,7 +180,7 @@ def climb(
                 trial[i] = clip(z[i] + step[i], axes[i].low, axes[i].high)
                 clipped |= trial[i] != z[i] + step[i]
                 gain += gradient[i] * step[i] / 2
-            settled = gain < tolerance and length < 0.1 or value + _OPTIMISM * gain < floor
+            settled = (gain < tolerance and length < 0.1) or value + _OPTIMISM * gain < floor
             if settled and damping == 0 and not clipped:
                 copy(trial, z)
                 return value + gain, False

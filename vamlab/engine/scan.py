@@ -110,7 +110,9 @@ def scan(
             return climbed
         z, waiting[best] = points[best], False
         for _ in range(20):
-            value, found.blocked[climbed] = climb(problem, axes, theta, z, size, tolerance, -math.inf)
+            value, found.blocked[climbed] = climb(
+                problem, axes, theta, z, size, tolerance, -math.inf
+            )
             if value == -math.inf or not cross_plateau(problem, axes, theta, z):
                 break
         found.values[climbed] = height(problem, axes, theta, z, AFRESH)
