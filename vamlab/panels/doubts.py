@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
+from itertools import product
 
 from vamlab.data.events import Events
+from vamlab.engine.engine import Engine
+from vamlab.errors import DataError, ModelError
+from vamlab.estimation.estimates import Constraints
 from vamlab.estimation.fitting import Fit
 from vamlab.model.model import Model
 
 _FAR_AIC, _LEVEL = 10.0, 0.05
+_QUICK = 1e5  # nanoseconds for one evaluation of a likelihood
 _CLASS_WORDS = ("class", "type", "categor", "family", "group", "model", "kind", "make")
 
 
@@ -28,8 +34,23 @@ def class_column(events: Events) -> str | None:
     return min(filter(sorts, events.labels), key=rank, default=None)
 
 
+def quick_rivals(fit: Fit) -> list[Fit]:
+    """Fits of a few broad models, leaving out those that would be slow on this log."""
+    events, found = fit.events, []
+    pms = ("ARAinf", "BP") if events.n_pms else (None,)
+    frailties = (None, "gamma") if len(events.systems) > 1 else (None,)
+    for cm, pm, frailty in product(("ABAO", "ARAinf", "QR"), pms, frailties):
+        with suppress(DataError, ModelError):
+            model = Model(cm, pm, covariates=fit.model.covariates, frailty=frailty)
+            if model.explains != fit.model.explains or (frailty and pm == "BP"):
+                continue
+            if (engine := Engine.of(model, events)).step_cost < _QUICK and not engine.is_late:
+                found.append(Fit.maximise(engine, events, Constraints({}, {})))
+    return found
+
+
 class Doubts:
-    """Remembers what “Compare and check” found."""
+    """Remembers what “Compare and check” found, and the `quick_rivals`."""
 
     def __init__(self) -> None:
         self._leaders: list[tuple[Events, Model, float]] = []
@@ -55,7 +76,7 @@ class Doubts:
         }
         faults = []
         if rivals and rivals[best := max(rivals, key=rivals.__getitem__)] >= _FAR_AIC:
-            faults.append(f"is {rivals[best]:,.0f} AIC behind the best ({best})")
+            faults.append(f"is {rivals[best]:,.0f} AIC behind the best that was tried ({best})")
         if failed := [f"{test}, p = {it:.2g}" for test, it in pvalues.items() if it <= _LEVEL]:
             faults.append(f"was rejected by a test: {'; '.join(failed)}")
         lines = [

@@ -96,6 +96,7 @@ class ForecastScreen(FitScreen):
             self._schedule.children = list(self._periods.values())
             self.status.on(list(self._periods.values()), self._compute)
         self._compute()
+        self._try_rivals()
 
     def _clear(self) -> None:
         self._result, self._table.value = None, ""

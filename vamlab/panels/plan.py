@@ -132,6 +132,7 @@ class Planner(FitScreen):
         self._uncertain.suit(fit)
         self._about.value = text.safe(" ".join(about))
         self._compute()
+        self._try_rivals()
 
     def _turn_to(self, kind: str | None, new_data: bool) -> None:
         """Put aside what was typed for one kind of PM, and bring out the other's."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from vamlab.data.reading.reader import read_events
 from vamlab.estimation.fitting import Fit, fit
 from vamlab.estimation.resampling import Bootstrap
 from vamlab.model.model import Model
-from vamlab.panels.doubts import Doubts
+from vamlab.panels.doubts import Doubts, quick_rivals
 from vamlab.panels.uncertainty import Belief
 from vamlab.panels.widgets import text
 from vamlab.panels.widgets.parts import Screen, show_if
@@ -167,11 +167,26 @@ class FitScreen(Screen):
             for key, box in boxes.items():
                 box.value = self._session.state.source.settings.get(key, box.value)
 
+    def _warn(self, rivals: Iterable[Fit] = ()) -> None:
+        for rival in rivals:
+            self._session.doubts.ranked(rival.events, rival.model, rival.aic)
+        doubts = self._session.doubts.about(self._fit)
+        self._warning.value = text.paragraphs(doubts, "vamlab-note")
+        show_if(self._warning, doubts)
+
+    def _try_rivals(self) -> None:
+        """Once the answer is on screen, see whether its model is far behind a usual one."""
+
+        def work() -> list[Fit]:
+            self.status.awaited(lambda: None)
+            return quick_rivals(best)
+
+        best = self._fit
+        self.status.run("Checking the model", work, self._warn, quiet=True)
+
     def _follow(self) -> None:
         if self._open:
-            doubts = self._session.doubts.about(self._fit)
-            self._warning.value = text.paragraphs(doubts, "vamlab-note")
-            show_if(self._warning, doubts)
+            self._warn()
         beliefs = self._session.state.beliefs
         if self._open and (self._drawn_for is not self._fit or self._beliefs != beliefs):
             self._beliefs = beliefs
