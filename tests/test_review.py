@@ -123,6 +123,7 @@ def test_names_stay_text_in_the_report_and_the_workbook(named):
 def test_the_report_leads_with_decisions_and_needs_no_other_file(plant):
     page = plant.to_html()
     titles = re.findall(r"<h2[^>]*>(\w+)", page)
+    assert "Spares (80%)" in plant.to_html(spares=0.8)
     assert titles == ["Decisions", "Bad", "Forecast", "Assumptions", "Method", "Every"]
     assert not re.search(r'(src|href)="(?!#|data:)|\bnan\b|\binf\b|life=', page)
 

@@ -233,11 +233,12 @@ class FleetScreen(FitScreen):
         return found
 
     def _report(self) -> tuple[str, bytes]:
-        page = self._finished().to_html(title=f"Maintenance review: {self._whole.source.title}")
+        title = f"Maintenance review: {self._whole.source.title}"
+        page = self._finished().to_html(title=title, spares=self._spares.value)
         return "review.html", page.encode(errors="replace")
 
     def _workbook(self) -> tuple[str, bytes]:
-        self._finished().to_excel(file := BytesIO())
+        self._finished().to_excel(file := BytesIO(), spares=self._spares.value)
         return "review.xlsx", file.getvalue()
 
     def _analysis(self) -> tuple[str, bytes]:

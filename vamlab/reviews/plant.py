@@ -39,24 +39,31 @@ class Review(Conclusions):
     """A plant's conclusions, which can be written to files. Get one from `review`."""
 
     def to_html(
-        self, path: str | os.PathLike[str] | None = None, *, title: str = "Maintenance review"
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str = "Maintenance review",
+        spares: float = 0.95,
     ) -> str:
-        """Return a self-contained report that prints well, and write it to any `path`."""
+        """Return a self-contained report that prints well, and write it to any `path`.
+
+        `spares` is the probability with which the spares are to cover the horizon.
+        """
         from vamlab.reviews.report import report  # plots take a second to import
 
-        page = report(self, title)
+        page = report(self, title, spares)
         if path is not None:
             write_atomically(path, page.encode(errors="replace"))
         return page
 
-    def to_excel(self, file: str | os.PathLike[str] | BinaryIO) -> None:
+    def to_excel(self, file: str | os.PathLike[str] | BinaryIO, *, spares: float = 0.95) -> None:
         """Write the tables as an .xlsx workbook."""
         from vamlab.reviews.workbook import workbook
 
         if isinstance(file, str | os.PathLike):
-            write_atomically(file, workbook(self))
+            write_atomically(file, workbook(self, spares))
         else:
-            file.write(workbook(self))
+            file.write(workbook(self, spares))
 
 
 def _given(price: Price, name: str, what: str) -> float | None:

@@ -129,10 +129,10 @@ def _forecast(review: Conclusions, classes: pd.DataFrame) -> str:
     return f"<h2>{title}</h2>{table}{trend}"
 
 
-def report(review: Conclusions, title: str) -> str:
+def report(review: Conclusions, title: str, spares: float) -> str:
     """The page: decisions and money first, then bad actors, forecast, assumptions and method."""
     events = review.events
-    classes, systems = tables.class_table(review), tables.system_table(review)
+    classes, systems = tables.class_table(review, spares), tables.system_table(review)
     size = f"{counted(len(events.systems), 'system')}, {counted(events.n_failures, 'failure')}."
     costs = _table(classes[["Class", "Cost of a PM", "Cost of a failure"]])
     every = systems.drop(

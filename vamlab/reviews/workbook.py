@@ -27,10 +27,10 @@ def _write(cell: Any, value: Any, heading: str) -> None:
         cell.number_format = "0.0%" if heading in tables.SHARES else plain
 
 
-def workbook(review: Conclusions) -> bytes:
+def workbook(review: Conclusions, spares: float) -> bytes:
     """An .xlsx file with the classes, systems, failure modes and notes."""
     sheets = {
-        "Classes": tables.class_table(review),
+        "Classes": tables.class_table(review, spares),
         "Systems": tables.system_table(review),
         "Modes": tables.mode_table(review),
         "Notes": pd.DataFrame({"Notes": [review.headline, *review.remarks]}),
