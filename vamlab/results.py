@@ -14,6 +14,10 @@ class Headline(str):
         return str(self)
 
 
+def _rounded(value: float) -> str:
+    return f"{value:,.2f}".removesuffix(".00") if 100 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
 class Display(NamedTuple):
     """What is shown of a result: a paragraph, perhaps a table, then a line for each note."""
 
@@ -31,8 +35,10 @@ class Display(NamedTuple):
         )
 
     def html(self) -> str:
-        table = "" if self.table is None else pd.DataFrame(self.table).to_html(max_rows=60)
-        notes = "".join(f"<li>{self.label}: {escape(note)}</li>" for note in self.notes)
+        table, label = "", f"{self.label}: " * bool(self.label)
+        if self.table is not None:
+            table = pd.DataFrame(self.table).to_html(max_rows=60, float_format=_rounded, na_rep="–")
+        notes = "".join(f"<li>{label}{escape(note)}</li>" for note in self.notes)
         table += f"<p><small>{escape(self.caption)}</small></p>" * bool(self.caption)
         # Without these classes, Jupyter typesets what lies between two $ signs as mathematics.
         return (

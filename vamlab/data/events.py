@@ -334,6 +334,8 @@ class Events:
             return self.systems.index(str(system))
         except ValueError:
             cause = "There are several systems" if system is None else f"No system is {system!r}"
+            if len(several(system)) > 1:
+                cause = "This is for one system at a time"
             remedy = f"Choose system= from: {listing(self.systems)}."
             raise DataError(f"{cause}.", "which_system", remedy, ["system"]) from None
 

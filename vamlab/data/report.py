@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from vamlab.errors import counted, listing
+from vamlab.results import Display
 
 
 def name_rows(rows: object) -> str:
@@ -12,7 +13,7 @@ def name_rows(rows: object) -> str:
     return f"row{'' if len(numbers) == 1 else 's'} {listing(numbers)}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ReadReport:
     """The columns used, the rows skipped by reason, and the columns ignored with the reason."""
 
@@ -34,5 +35,9 @@ class ReadReport:
             *(f"Ignored column {name!r}: {reason}." for name, reason in self.ignored.items()),
         ]
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return "\n".join(self.lines())
+
+    def _repr_html_(self) -> str:
+        first, *rest = self.lines()
+        return Display(first, None, rest, label="").html()
