@@ -18,6 +18,13 @@ _INSPECTION_AXES = {
     "fraction": "Date of the inspection, as a fraction of the cycle",
     "inspections": "Inspections per cycle",
 }
+_MEASURES = {
+    "bias": "bias",
+    "std": "spread",
+    "mse": "mean squared error",
+    "nmse": "relative mean squared error",
+}
+_SIZES = {"systems": "Systems", "failures": "Failures each", "until": "Time watched"}
 _STAR = {"marker": "star", "size": 18, "color": GREEN, "line_color": BLACK}
 
 
@@ -98,7 +105,7 @@ def heat_map(study: Estimation, parameter: str, *, measure: str = "mse") -> Plot
     """Plot a column of an estimation study's summary over the one or two things it varied."""
     summary = study.summary
     require_choice("parameter", parameter, summary.parameter.unique())
-    require_choice("measure", measure, ("bias", "std", "mse", "nmse"))
+    require_choice("measure", measure, tuple(_MEASURES))
     if len(study.varied) not in (1, 2):
         raise ModelError(
             "A heat map needs a study that varies one or two things.", "not_for_a_heat_map"
@@ -108,8 +115,10 @@ def heat_map(study: Estimation, parameter: str, *, measure: str = "mse") -> Plot
     y, up = pd.factorize(cells[study.varied[1]], sort=True) if study.varied[1:] else (0 * x, [])
     values = cells[measure].to_numpy()
     shade = pd.Series(np.abs(values)).rank(pct=True).fillna(1).to_numpy()
-    title = f"{measure} of {parameter}; yellower is larger"
-    plot = Plot(title, study.varied[0], "".join(study.varied[1:]))
+    words = {**study.labels, **_SIZES}
+    title = f"{words.get(parameter, parameter)}: {_MEASURES[measure]}; yellower is larger"
+    x_label, y_label, *_ = (words.get(it, it) for it in [*study.varied, ""])
+    plot = Plot(title, x_label, y_label)
     plot.x_ticks = tuple(f"{it:g}" for it in across)
     plot.y_ticks = tuple(f"{it:g}" for it in up) or ("",)
     colours = [Cividis256[int(255 * it)] for it in shade]

@@ -18,7 +18,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
 
 from vamlab.plots.print_glyphs import GLYPHS
-from vamlab.plots.spec import BLACK, Plot
+from vamlab.plots.spec import BLACK, Plot, log_marks
 
 _TITLE_POINTS, _POINTS = 10, 8.5
 _LETTERS_PER_INCH = 15  # at _POINTS
@@ -56,10 +56,8 @@ def _mark_axis(axis: Any, scale: str, names: Sequence[str], limits: Any, most: i
         formats = ["%Y", "%b %Y", "%d %b %Y", "%d %b %H:%M", "%H:%M", "%H:%M:%S"]
         formatter = dates.ConciseDateFormatter(locator, formats=formats, zero_formats=formats)
         axis.set_ticks(places, formatter.format_ticks(days))
-    elif scale == "log" and 1e-3 < min(limits) < max(limits) < min(1e6, 300 * min(limits)):
-        axis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if max(limits) < 40 * min(limits) else (1, 3))
-        )
+    elif scale == "log" and (marks := log_marks(limits)):
+        axis.set_major_locator(ticker.LogLocator(subs=marks))
         axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter(ticker.NullFormatter())
     elif scale == "linear":

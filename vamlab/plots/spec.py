@@ -29,6 +29,14 @@ def as_text(text: str) -> str:
     return re.sub(r"\$(?=\$)|\\(?=[(\[])", "\\g<0>\u200b", text)
 
 
+def log_marks(limits: tuple[float, float]) -> tuple[int, ...]:
+    """The leading digits to label on a logarithmic axis; none if powers of ten will do."""
+    low, high = sorted(limits)
+    if not 1e-3 < low < high < min(1e6, 300 * low):
+        return ()
+    return (1, 2, 3, 5, 7) if high < 5 * low else (1, 2, 5) if high < 40 * low else (1, 3)
+
+
 @dataclass
 class Layer:
     """A Bokeh glyph with its columns. A column called `tip` is shown on hover, as text."""
@@ -151,15 +159,18 @@ class Plot:
         drawn.axis.axis_label_text_font_size = "13px"
         drawn.axis.major_label_text_font_size = "12px"
         drawn.axis.minor_tick_line_color = None
-        for axis, scale, ticks in (
-            (drawn.xaxis, self.x_scale, self.x_ticks),
-            (drawn.yaxis, self.y_scale, self.y_ticks),
+        for axis, scale, ticks, limits in (
+            (drawn.xaxis, self.x_scale, self.x_ticks, self.extent("x")),
+            (drawn.yaxis, self.y_scale, self.y_ticks, self.extent("y")),
         ):
             if ticks:
                 axis.ticker = list(range(len(ticks)))
                 axis.major_label_overrides = {place: as_text(it) for place, it in enumerate(ticks)}
             elif scale == "linear":
                 axis.formatter = models.BasicTickFormatter(power_limit_low=-4, power_limit_high=6)
+            elif scale == "log" and (marks := log_marks(limits)):
+                axis.ticker = [it * 10.0**power for power in range(-4, 8) for it in marks]
+                axis.formatter = models.NumeralTickFormatter(format="0,0.[0000]")
         if self.y_format:
             drawn.yaxis.formatter = models.NumeralTickFormatter(format=self.y_format)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from vamlab.estimation import runner
 from vamlab.estimation.fitting import fit
 from vamlab.model.layout import Layout, Params, layout_of
 from vamlab.model.model import Model
+from vamlab.model.parameters import LIFE
 from vamlab.policies import Policy
 from vamlab.results import Result
 from vamlab.simulation import Scenario
@@ -50,6 +51,7 @@ class Estimation(Result):
     varied: tuple[str, ...]
     failed: int
     notes: tuple[str, ...]
+    labels: Mapping[str, str] = field(default_factory=dict)  # the words for each parameter
 
     def _headline(self) -> str:
         return f"Quality of the estimates, over {counted(len(self.estimates), 'simulated log')}"
@@ -160,4 +162,6 @@ def estimation(
         summary = pd.concat(summaries, keys=cells, names=list(grid))
         summary = summary.reset_index(list(grid)).reset_index(drop=True)
     notes = tuple(dict.fromkeys(note for drawn in results for note in drawn.notes()))
-    return Estimation(estimates, summary, tuple(grid), sum(it.failed for it in results), notes)
+    labels = {name: it.label for name, it in scenarios[0].layout.parameters.items()}
+    failed = sum(it.failed for it in results)
+    return Estimation(estimates, summary, tuple(grid), failed, notes, {"eta": LIFE.label} | labels)
