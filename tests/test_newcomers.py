@@ -139,3 +139,19 @@ def test_system_takes_a_list(fit):
     assert set(vl.forecast(fit, 1, system=names, replicates=10).systems.index) == set(names)
     band = vl.bootstrap(fit, replicates=3, seed=1).intensity(times, system=names)
     assert band.estimate["1"].tolist() == vl.intensity(fit, times, system="1").tolist()
+
+
+def test_listed_systems_share_a_period_and_a_schedule_is_for_one(fit):
+    costs = {"pm_cost": 1, "cm_cost": 5}
+    for subject in (fit, vl.posterior(fit.model, fit.events, draws=100, seed=1)):
+        plan = vl.planning.periodic(subject, system=["3", "1"], perfect_pm=True, **costs)
+        assert "on 3, 1 every" in plan.headline
+        assert list(vl.planning.next_pm(subject, plan).index) == ["1", "3"]
+        with pytest.raises(vl.DataError, match="one system at a time"):
+            vl.planning.schedule(subject, system=["3", "1"], horizon=3, **costs)
+
+
+def test_the_report_of_a_reading_displays_as_sentences():
+    report = vl.read_events(pd.DataFrame({"time": [1, 2], "<b>": ["x", "y"]})).report
+    assert repr(report) == "\n".join(report.lines())
+    assert "&lt;b&gt;" in report._repr_html_()

@@ -28,6 +28,7 @@ from vamlab.errors import ModelError, require_count, require_positive
 from vamlab.estimation.subjects import answers
 from vamlab.planning.optimum import NEAR
 from vamlab.planning.results import CostRate, Schedule, ThresholdPlan
+from vamlab.planning.setting import whose
 from vamlab.progress import task
 
 _DRAWS, _FEW_DRAWS = 600, 24
@@ -75,8 +76,7 @@ def _periodic(
     plan = best_plan(post, _costs(post, **options), life, current)
     kinds = post.parts[0].layout.actions[1:]
     left_out = tuple(it for it in kinds if it != kind and kind in kinds)
-    whose = None if system is None else post.events.systems[0]
-    return replace(plan, kind=kind, left_out=left_out, system=whose)
+    return replace(plan, kind=kind, left_out=left_out, system=whose(system))
 
 
 @answers(planning.policies)
@@ -200,6 +200,7 @@ def _schedule(post: Posterior, *, horizon: float, **options: Any) -> Schedule:
 
     choices = [times(pms, 1)]
     if system is not None:
+        post.events.index_of(system)
         costs = _costs(post, most=_DRAWS // 4, system=system, **options)
         choices = [
             times(it, wait)

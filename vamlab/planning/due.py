@@ -65,7 +65,7 @@ def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
 def next_pm(fit: Fit, plan: PeriodicPlan | ThresholdPlan) -> pd.DataFrame:
     """Return, for each system, its age `now`, the `wait` until its next PM and the age it is `due`.
 
-    A period counts from the last PM; one that was planned for a single system gives its row alone.
+    A period counts from the last PM; one that was planned for some systems gives their rows alone.
     A threshold uses the system's history, multiplier and latest covariate reading; a failure in the
     meantime moves the date. An overdue PM has a wait of 0.
     """

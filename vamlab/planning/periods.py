@@ -22,7 +22,7 @@ from vamlab.model.model import Model
 from vamlab.planning import imperfect
 from vamlab.planning.renewal import best_renewal
 from vamlab.planning.results import PeriodicPlan, resting_on
-from vamlab.planning.setting import Setting, make_setting
+from vamlab.planning.setting import Setting, make_setting, whose
 
 Covariates = Mapping[str, Any] | None
 
@@ -51,7 +51,7 @@ def periodic(
     relative standard error aimed at.
 
     With frailty, each of a fit's systems keeps its own multiplier, as far as its record shows it.
-    They share one period, unless `system` names the one to plan for.
+    They share one period, unless `system` names the one, or lists those, to plan for.
     """
     setting = make_setting(
         model, params, pm_cost, cm_cost, covariates, seed, kind, perfect_pm, system
@@ -59,9 +59,8 @@ def periodic(
     plan = best_plan(setting, life, require_probability("precision", precision))
     kinds = setting.layout.actions[1:]
     left_out = tuple(it for it in kinds if it != kind) if kind in kinds else ()
-    name = None if system is None else str(system)
     return replace(
-        plan, kind=kind, left_out=left_out, system=name, **resting_on(model, plan.reason)
+        plan, kind=kind, left_out=left_out, system=whose(system), **resting_on(model, plan.reason)
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from vamlab.data.events import several
 from vamlab.diagnostics.wear import wear_verdict
 from vamlab.errors import Message, counted, listing
 from vamlab.estimation.fitting import Fit
@@ -119,7 +120,7 @@ class PeriodicPlan(Plan):
     period: float = math.inf
     kind: str | None = None
     left_out: tuple[str, ...] = ()  # the model's other kinds of PM
-    system: str | None = None  # the one that it was made for, if not the whole fleet
+    system: str | tuple[str, ...] | None = None  # what it was made for, if not the whole fleet
 
     @property
     def proviso(self) -> str:
@@ -134,7 +135,8 @@ class PeriodicPlan(Plan):
         return Periodic(self.period, kind=self.kind) if self.maintain else None
 
     def _action(self) -> str:
-        return f"Do a PM{f' on {self.system}' if self.system else ''} every {self.period:,.5g}"
+        where = f" on {listing(several(self.system))}" if self.system else ""
+        return f"Do a PM{where} every {self.period:,.5g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -137,6 +137,8 @@ def schedule(
     state and keeps its own multiplier and latest covariates. A PM has the model's effect, as in
     `periodic`; where it is taken to be perfect, the result's `assumption` says so.
     """
+    if isinstance(model, Fit) and system is not None:
+        model.events.index_of(system)  # dates from the present state suit one system alone
     arguments = model, params, pm_cost, cm_cost, covariates, seed, kind
     setting = make_setting(*arguments, perfect_pm=True, system=system)
     setting.require_lasting_intensity()

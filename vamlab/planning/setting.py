@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from vamlab.compiled import Floats
+from vamlab.data.events import several
 from vamlab.engine import states, streams
 from vamlab.engine.processes import new_states, process_of
 from vamlab.errors import ModelError, listing, require_choice, require_number, require_positive
@@ -234,8 +235,14 @@ def as_planned(fit: Fit) -> Fit:
 
 
 def alone(fit: Fit, system: object) -> Fit:
-    """A fit's parameters, with the record of one of its systems."""
-    return replace(fit, events=fit.events.select(fit.events.systems[fit.events.index_of(system)]))
+    """A fit's parameters, with the record of one of its systems, or of a list of them."""
+    return replace(fit, events=fit.events.select(system))
+
+
+def whose(system: object) -> str | tuple[str, ...] | None:
+    """What a plan keeps of `system=`."""
+    names = () if system is None else tuple(map(str, several(system)))
+    return names[0] if len(names) == 1 else names or None
 
 
 def make_setting(
