@@ -162,8 +162,8 @@ def _rivals(fit: Estimate, engine: Engine) -> Iterator[Message]:
             values = {name: float(rival.theta[fit.layout.slots[name]]) for name in shown}
             where = listing(f"{name} {value:.4g}" for name, value in values.items())
             fact = (
-                f"A rival maximum ({where}) is only {drop:.2f} log units lower: the data do not "
-                "settle between the two."
+                f"A rival maximum ({where}) is only {drop:.2f} lower in log-likelihood: the data "
+                "do not settle between the two."
             )
             yield Message(fact, "rival_maximum", values=values, drop=drop)
 

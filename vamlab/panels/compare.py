@@ -29,19 +29,19 @@ from vamlab.panels.widgets.status import drawing
 from vamlab.plots import checks
 
 _TESTS = {
-    "Against rival models (LR)": "LR",
+    "Rival models (LR)": "LR",
     "Anderson-Darling": "AD",
     "Cramér-von Mises": "CvM",
     "Kolmogorov-Smirnov": "KS",
-    "Spread within systems (S1)": "S1",
-    "Spread by failure rank (S2)": "S2",
-    "Means of systems (S3)": "S3",
-    "Means by failure rank (S4)": "S4",
+    "System spread (S1)": "S1",
+    "Rank spread (S2)": "S2",
+    "System means (S3)": "S3",
+    "Rank means (S4)": "S4",
 }
 _METHODS = {
     "profile likelihood": "profile",
-    "normal approximation": "wald",
-    "simulated logs (bootstrap)": "bootstrap",
+    "normal (Wald)": "wald",
+    "simulated logs": "bootstrap",
 }
 _HEADERS = {
     "model": "Model",

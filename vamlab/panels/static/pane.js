@@ -69,13 +69,16 @@ function wrapped(text, font, room) {
   return lines.join("\n");
 }
 
+function fittedTitle(text, width) {
+  const size = width < NARROW_PX ? "12px" : width > WIDE_PX ? "16px" : "14px";
+  return { text: wrapped(text, `bold ${size}`, width - AXIS_PX - BUTTON_PX), text_font_size: size };
+}
+
 // In a notebook beside a file browser, a plot can be half as wide as in the app.
-function fitSize(figure, width, height) {
+function fitSize(figure, title, width, height) {
   const narrow = width < NARROW_PX;
-  const size = narrow ? "12px" : width > WIDE_PX ? "16px" : "14px";
   const room = width - (figure.left.some((it) => it.visible) ? AXIS_PX : 10);
-  const text = wrapped(figure.title.text, `bold ${size}`, room - BUTTON_PX);
-  figure.title.setv({ text, text_font_size: size });
+  figure.title.setv(fittedTitle(title, width));
   for (const [axes, length] of [[figure.below, room], [figure.left, height - 70]]) {
     for (const axis of axes.filter((it) => it.axis_label)) {
       axis.axis_label = wrapped(axis.axis_label, "13px", length);
@@ -191,10 +194,15 @@ function render({ model, el }) {
     old.host.remove();
   }
 
+  const adapts = () => model.get("adapts") && stage.clientWidth > 100;
   const refit = () => {
     hideStill(answered ? el : null, stillStyle);
-    if (shown && model.get("adapts") && stage.clientWidth > 100) {
-      fitSize(shown.figure, shown.host.clientWidth, shown.host.clientHeight);
+    if (shown && adapts()) {
+      const { figure, host, view } = shown;
+      const before = figure.title.text;
+      fitSize(figure, shown.title, host.clientWidth, host.clientHeight);
+      // Bokeh sets a title's new text in the background, and then makes no room for another line.
+      if (figure.title.text !== before) setTimeout(() => shown?.view === view && view.invalidate_layout());
     }
   };
   const resizing = new ResizeObserver(refit);
@@ -205,12 +213,15 @@ function render({ model, el }) {
     const host = document.createElement("div");
     host.className = "vamlab-figure";
     stage.append(host);
+    const heading = item.doc.roots[0].attributes.title?.attributes;
+    const title = heading?.text ?? "";
+    if (title && adapts()) Object.assign(heading, fittedTitle(title, host.clientWidth));
     const [view] = await Bokeh.embed.embed_item(item, host);
     notice.remove();
     discard(shown);
-    shown = { host, figure: view.model };
+    shown = { host, view, figure: view.model };
     el.figure = view.model;
-    retitle(view.model.title?.text ?? "");
+    retitle(title);
     view.model.on_event("tap", ({ x, y }) => model.send({ type: "tap", x, y }));
     host.setAttribute("role", "img");
   }
@@ -218,7 +229,7 @@ function render({ model, el }) {
   function retitle(title) {
     shown.title = title;
     shown.host.setAttribute("aria-label", title || "Plot");
-    if (shown.figure.title) shown.figure.title.text = title;
+    if (!adapts() && shown.figure.title) shown.figure.title.text = title;
     refit();
   }
 

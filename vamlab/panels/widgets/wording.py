@@ -26,6 +26,8 @@ def note_in_words(note: str, labels: Mapping[str, str], *, under: str = "") -> s
     said = text.for_the_screen(note, under=under)
     if not isinstance(note, Message):
         return said
+    if note.code == "taken_as_new":  # a log that comes that way has no tick to undo it
+        return note.fact
     fields = note.fields
     names = {fields.get("parameter"), fields.get("name"), "alpha", "beta"}
     names.update(fields.get("parameters", ()), fields.get("values", ()))
