@@ -52,7 +52,11 @@ def test_reference_values():
     + [(vl.Model(cm, "AGAN", frailty="gamma"), {}) for cm in ("BP", "ARAinf")]
     + [(vl.Model(cm, "ARAinf"), {"beta": 0.6}) for cm in EFFECTS]
     + [(vl.Model(cm, "AGAN"), {"rho_cm": -0.2, "beta": 1.5}) for cm in ("ARA1", "ARAinf")]
-    + [(vl.Model(cm, "QR"), {}) for cm in ("ARA1", "ARAinf")]
+    + [(vl.Model(cm, "QR"), {}) for cm in EFFECTS]
+    + [(vl.Model(cm, pm), {}) for cm in ("AGAN", "BP", "ARAinf") for pm in ("ARA2", "QR+ARA3")]
+    + [(vl.Model("ARA1", "ARA2"), {"alpha": 0.15})]
+    + [(vl.Model(cm, pm), {}) for cm in ("AGAN", "BP") for pm in ("ARI1", "ARIinf")]
+    + [(vl.Model("BP", "ARI2", covariates=["x"], frailty="gamma"), {})]
     + [(vl.Model("ARAinf", "ARAinf"), {"rho_pm": -0.5})]
     + [(vl.Model("ARAinf", "BP", "loglinear"), {"beta": 0.8})],
     ids=str,
@@ -65,12 +69,21 @@ def test_two_windows_against_simulated_pasts(model, changes):
     assert found.loglik == pytest.approx(lives.loglik, abs=0.02)
     present = present_states(found.engine(), found.theta)
     assert present.probability @ present.states[:, 0] == pytest.approx(lives.mean(lives.age), 0.02)
-    rate = lives.mean(lives.speed * lives.factor * lives.hazard(lives.age))
+    rate = lives.mean(lives.rate)
     assert vl.intensity(found, [7.0])[0] == pytest.approx(rate, rel=0.02)
-    if len(table := vl.efficiencies(found)):
+    if "BP" in model.actions.values():
+        table = vl.efficiencies(found)
         is_bp = [model.actions[it.lower()] == "BP" for _, it in rows if it in ("CM", "PM")]
         chances = lives.mean(np.array(lives.renewed))[is_bp]
         assert table.probability.to_numpy() == pytest.approx(chances, abs=0.02)
+
+
+def test_whole_states_own_up_to_their_error_far_from_the_data():
+    model = vl.Model("ARA1", "QR+ARA3")
+    found = held(model, log_of(WINDOWS))
+    error = abs(found.loglik - Lives(model, values_for(model), 60_000, 1).follow(WINDOWS).loglik)
+    (note,) = (it for it in found.notes if "leaves an error" in it)
+    assert note.fields["error"] == pytest.approx(error, rel=0.5)
 
 
 @pytest.mark.parametrize("beta", [0.7, 2.5, 5])
@@ -218,8 +231,7 @@ def test_notes_on_the_error_of_the_integration():
     [
         (vl.Model("ARI1", "BP"), "ARI1 repairs"),
         (vl.Model("QR", "BP"), "QR repairs"),
-        (vl.Model("ARAinf", "ARA2"), "ARA2 PM with ARAinf repairs"),
-        (vl.Model("BP", "QR"), "QR PM with BP repairs"),
+        (vl.Model("ARA2", "BP"), "ARA2 repairs"),
     ],
     ids=str,
 )

@@ -111,6 +111,7 @@ def assemble(
         True,
         -1,
     )
+    status["bins"] = pasts.bins_at(fineness or 0)
     failure, pm = _table(Risk, size), _table(Risk, size * bool(layout.timing))
     failure[0], failure[1] = line.observed[segment_rows], line.failed[segment_rows]
     extra = _table(Lowered, size * layout.on_intensity)

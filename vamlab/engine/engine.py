@@ -49,6 +49,8 @@ class Engine:
         self.layout, self.timeline, self.is_late = layout, timeline, pasts.is_late(layout, timeline)
         self.hidden = np.array([it.hidden for it in layout.effects] + [False])[timeline.action]
         self.solves_alpha = not (layout.timing or layout.model.frailty or self.is_late)
+        # Whether a climb can follow the edge where ARI's intensity reaches 0.
+        self.has_limit = layout.on_intensity and not self.is_late
         self._fineness, self._is_rough = fineness if self.is_late else None, False
         self._branching = self.hidden & (not self.is_late)
         most, everything = (

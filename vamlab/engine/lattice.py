@@ -49,7 +49,8 @@ def age_after(problem: Problem, action: int, age: float, newest: float) -> float
     """The age that an action leaves, if it does not renew by chance."""
     state = numerics.on_stack(6)
     states.renew(state)
-    state[states.NEWEST], state[states.POOLED] = newest, age - newest
+    states.renew(problem.states[-1])
+    state[states.AGE], state[states.NEWEST], state[states.POOLED] = age, newest, age - newest
     states.maintain(state, problem.states[-1], problem.effects, action, 0.0)
     return max(state[states.AGE], 0.0)
 
@@ -62,7 +63,8 @@ def share_followed(problem: Problem) -> float:
 
 
 @inlined_kernel
-def _repair_of(problem: Problem) -> Repair:
+def repair_of(problem: Problem) -> Repair:
+    """What a failure that is followed does."""
     effect, action = problem.effects[REPAIR], numerics.whole(REPAIR)
     if effect.renews or (effect.hidden and len(problem.past.lattice) == 1):
         return Repair(1.0, 0.0, 0.0)
@@ -209,15 +211,20 @@ def _settle_arrivals(problem: Problem, repair: Repair, cohort: int, shift: int) 
 
 
 @inner_kernel
-def _note_means(problem: Problem, stretch: Stretch, cohorts: int, step: int) -> None:
-    """Give the rows that end within this step the mean age and intensity at its middle."""
-    past, traced = problem.past, rows_as(Traced, problem.past.traced)
-    age = rate = time = 0.0
+def _means(problem: Problem, stretch: Stretch, cohorts: int, step: int) -> tuple[float, float]:
+    past, age, rate = problem.past, 0.0, 0.0
     for cohort in range(cohorts):
         for at in range(past.cohorts[cohort].low, past.cohorts[cohort].high):
             mass, cell = past.lattice[cohort, at], at - (stretch.steps - step) * stretch.stride
             age += mass * cell * stretch.spacing
             rate -= mass * math.log1p(-min(rows_as(Cells, past.cells).fails[cell], 1 - 1e-16))
+    return age, rate
+
+
+@inner_kernel
+def note_means(problem: Problem, stretch: Stretch, step: int, age: float, rate: float) -> None:
+    """Give the rows that end within a step the mean age and intensity at its middle."""
+    traced, time = rows_as(Traced, problem.past.traced), 0.0
     for row in range(stretch.first_row, stretch.last_row + 1):
         time += problem.rows[row].duration * stretch.speed
         if time >= step * stretch.step:
@@ -232,7 +239,7 @@ def carry(problem: Problem, theta: Floats, stretch: Stretch, count: int) -> int:
     That is 0 if they outgrow their room, as they can when maintenance adds age.
     """
     past, steps, spacing = problem.past, stretch.steps, stretch.spacing
-    it, repair, oldest = rows_as(Particles, past.particles), _repair_of(problem), 0.0
+    it, repair, oldest = rows_as(Particles, past.particles), repair_of(problem), 0.0
     for at in range(count):
         oldest = max(oldest, it.age[at])
     room = past.cells.shape[1]
@@ -251,7 +258,7 @@ def carry(problem: Problem, theta: Floats, stretch: Stretch, count: int) -> int:
             cohorts += 1
         _settle_arrivals(problem, repair, cohorts - 1, shift)
         if problem.status[0].tracing:
-            _note_means(problem, stretch, cohorts, step)
+            note_means(problem, stretch, step, *_means(problem, stretch, cohorts, step))
 
     count, fits = 0, True
     for cohort in range(cohorts):

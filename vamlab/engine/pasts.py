@@ -7,7 +7,9 @@ import numpy as np
 from vamlab.compiled import Records
 from vamlab.engine.lattice import CELLS_PER_STEP_BY_COHORT
 from vamlab.engine.problem import COHORT, Cells, Particles, Past, Problem, Traced
+from vamlab.engine.processes import new_states
 from vamlab.engine.timeline import Timeline
+from vamlab.model.effects import WHOLE_LIFE
 from vamlab.model.layout import Layout
 
 _FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP = 6, 20
@@ -15,12 +17,14 @@ _ROUGH_STEPS_PER_GAP = 3, 4
 _AFFORDABLE_STEPS = 1500  # over all the distinct pasts
 _MOST_STEPS, _MOST_STEPS_BY_COHORT = 20_000, 400  # in one system
 _MOST_PARTICLES = 200_000
+_BINS = 8
 
 
-def _room(particles: int, cells: int, rows: int, cohorts: int) -> Past:
+def _room(particles: int, cells: int, rows: int, cohorts: int, state: int = 0) -> Past:
+    size = len(Particles._fields) + state
     return Past(
-        particles=np.zeros((len(Particles._fields), particles)),
-        saved=np.zeros((Particles._fields.index("gained"), particles)),
+        particles=np.zeros((size, particles)),
+        saved=np.zeros((size if state else Particles._fields.index("gained"), particles)),
         cells=np.zeros((len(Cells._fields), cells)),
         traced=np.zeros((len(Traced._fields), rows)),
         lattice=np.zeros((cohorts, cells)),
@@ -35,6 +39,15 @@ def is_late(layout: Layout, line: Timeline) -> bool:
     """Whether unrecorded failures have left the age uncertain."""
     depends_on_them = layout.effects[0].acts and not (layout.timing or line.is_imputed)
     return depends_on_them and bool(line.duration[~line.observed].any())
+
+
+def _needs_whole_states(layout: Layout) -> bool:
+    """Whether a PM reads more than the age and the newest gap, or leaves the pace uncertain."""
+    repair, *pms = layout.effects
+    pace_is_known = not (repair.renews or layout.hidden)
+    return not all(
+        it.acts_on_age_alone or (pace_is_known and it.parameters == ("ratio",)) for it in pms
+    )
 
 
 def _mark_rows(line: Timeline, rows: Records, systems: Records) -> None:
@@ -59,6 +72,11 @@ def _mark_rows(line: Timeline, rows: Records, systems: Records) -> None:
         previous = past if own.stop < span.stop else None
 
 
+def bins_at(fineness: float) -> int:
+    """Into how many particles the whole states that fail in a step are gathered."""
+    return max(round(_BINS * fineness), 4)
+
+
 def plan_past(
     layout: Layout, line: Timeline, rows: Records, systems: Records, fineness: float
 ) -> Past:
@@ -73,7 +91,7 @@ def plan_past(
     ):  # a system that fails often needs short steps
         systems["gap"] = np.minimum((watched + gap) / (systems["failures"] + 1), gap)
     _mark_rows(line, rows, systems)
-    by_cohort = any(effect.memory == 1 for effect in layout.effects)
+    by_cohort = any(0 < effect.memory < WHOLE_LIFE for effect in layout.effects)
     gaps = (unseen / systems["gap"])[~systems["shares_past"]].sum() * (10 if by_cohort else 1)
     per_gap = np.clip(_AFFORDABLE_STEPS / gaps, _FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP)
     most = _MOST_STEPS_BY_COHORT if by_cohort else _MOST_STEPS
@@ -89,6 +107,10 @@ def plan_past(
 
     cuts = np.add.reduceat(~line.observed & ~rows["continues"], first)
     steps = int((unseen / step + cuts).max()) + 2
+    if _needs_whole_states(layout):
+        particles = min((bins_at(max(fineness, 1)) ** 2 + 2) * (steps + 1), _MOST_PARTICLES)
+        state = new_states(layout, 0).shape[1]
+        return _room(particles + 2 * len(rows), 0, len(rows), 1 + by_cohort, state)
     size = (int((3 * oldest / step).max()) + 3 * steps + 16) * (
         CELLS_PER_STEP_BY_COHORT if by_cohort else 1
     )
@@ -102,4 +124,6 @@ def cost_of(layout: Layout, line: Timeline, problem: Problem) -> int:
     systems, frailty = problem.systems, bool(layout.model.frailty)
     steps = np.add.reduceat(line.duration * ~line.observed, line.offsets[:-1]) / systems["step"]
     each = (steps[frailty | ~systems["shares_past"]].sum() + len(line.time)) * 400
+    if _needs_whole_states(layout):
+        each *= 3
     return int(each * (30 if len(problem.past.lattice) > 1 else 1) * (9 if frailty else 1))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats, Ints
-from vamlab.engine import frailty, states, unrecorded
+from vamlab.engine import frailty, states, unrecorded, whole_states
 from vamlab.engine.engine import Engine
 from vamlab.engine.problem import Alerts, Particles, Risk, Segments, Traced
 from vamlab.engine.processes import new_states
@@ -97,11 +97,13 @@ def _trace_particles(engine: Engine, theta: Floats, log_z: Floats) -> Trace:
         if not unrecorded.given_multiplier(problem, theta, system, log_z[index]) > -np.inf:
             problem.past.traced[:3, system["first_row"] : system["stop_row"]] = -1e100
             continue
-        it = Particles(*problem.past.particles[:, : system["particles"]])
+        table = problem.past.particles[:, : system["particles"]]
+        it, whole = Particles(*table[: whole_states.FIRST_ROW]), table[whole_states.FIRST_ROW :]
         rows = np.tile(problem.states[index], (len(it.age), 1))  # for its speed
         rows[:, [states.AGE, states.NEWEST, states.POOLED]] = np.column_stack(
             [it.age, it.newest, it.age - it.newest]
         )
+        rows = whole.T.copy() if len(whole) else rows
         parts.append((np.full(len(rows), index), rows, np.exp(it.log_weight)))
     problem.status["tracing"] = False
     nothing = np.zeros(0, np.int64), new_states(engine.layout, 0), np.zeros(0)

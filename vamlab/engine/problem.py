@@ -39,10 +39,10 @@ PROBE = record(floats="at value slope")
 SCALE = record(floats="low high count log_unit safe top usual_top centre spread log_factor")
 # With `beyond_limit`, a negative ARI intensity counts as 0, not as impossible.
 # In a late record, the row `must_renew` is taken to renew, and the particles at the start of one
-# record are `saved` for the next if `sharing`.
+# record are `saved` for the next if `sharing`. Whole states that fail are gathered in `bins`.
 STATUS = record(
     floats="top_linear least_age saved_value",
-    whole="must_renew saved",
+    whole="must_renew saved bins",
     flags="feasible beyond_limit tracing sharing",
 )
 
@@ -119,6 +119,7 @@ class Particles(NamedTuple):
     log_weight: Floats
     lived: Floats
     gained: Floats
+    weight: Floats
     work: Floats
     zeros: Floats
 

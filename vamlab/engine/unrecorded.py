@@ -2,12 +2,13 @@
 
 A system's age is then uncertain, and is held as weighted particles. `lattice.carry` takes them
 through unrecorded time. In recorded time each follows the log exactly, and only its weight changes.
+Where the age does not tell a PM's effect, `whole_states` moves the particles in both.
 """
 
 import math
 
 from vamlab.compiled import Floats, Record, elementwise_kernel, inlined_kernel, inner_kernel, kernel
-from vamlab.engine import frailty, hazards, numerics, states
+from vamlab.engine import frailty, hazards, numerics, states, whole_states
 from vamlab.engine.hazards import Formulas
 from vamlab.engine.lattice import (
     CELLS_PER_STEP_BY_COHORT,
@@ -39,14 +40,17 @@ def _log_speed(problem: Problem, row: int) -> float:
 
 @inner_kernel
 def _note_speeds(problem: Problem) -> None:
-    """Only PM changes the pace, so it is known on every row. Each system's state keeps its last."""
-    speeds = rows_as(Segments, problem.segments).log_speed
+    """Only PM changes the pace, so it is known on every row. Each system's state keeps its last.
+
+    Whole states have their own, and this is then only a guide to the scale.
+    """
+    speeds, repair = rows_as(Segments, problem.segments).log_speed, problem.effects[REPAIR]
     for index, system in enumerate(problem.systems):
         state = problem.states[index]
         states.renew(state)
         for row in range(system.first_row, system.stop_row):
             speeds[row] = state[states.LOG_SPEED]
-            if problem.rows[row].action > REPAIR:
+            if problem.rows[row].action > REPAIR and not (repair.renews or repair.hidden):
                 states.maintain(state, state, problem.effects, problem.rows[row].action, 0.0)
 
 
@@ -78,6 +82,8 @@ def _normalise(table: Floats, count: int) -> tuple[int, float, float]:
             weight = math.exp(it.log_weight[at] - top)
             total, lived = total + weight, lived + weight * it.lived[at]
             it.age[kept], it.newest[kept] = it.age[at], it.newest[at]
+            for row in range(whole_states.FIRST_ROW, len(table)):
+                table[row, kept] = table[row, at]
             it.log_weight[kept], it.lived[kept], kept = it.log_weight[at], it.lived[at], kept + 1
     log_sum = top + math.log(total)
     for at in range(kept):
@@ -92,21 +98,28 @@ def _live_recorded(
     """Weigh the particles by a recorded row. Return their number, and the weight taken out."""
     it, here, taken = rows_as(Particles, problem.past.particles), problem.rows[row], 0.0
     work, tracing = it.work[:count], problem.status[0].tracing
-    gained = here.duration * math.exp(_log_speed(problem, row))
-    for at in range(count):
-        it.gained[at] = gained
-    hazards.fill_integrals(problem.baseline, theta, -log_factor, it.zeros, it.age, it.gained, work)
+    if not whole_states.are_kept(problem):
+        gained = here.duration * math.exp(_log_speed(problem, row))
+        for at in range(count):
+            it.gained[at] = gained
+        given = it.zeros, it.age, it.gained, work
+        hazards.fill_integrals(problem.baseline, theta, -log_factor, *given)
+        for at in range(count):
+            it.age[at], it.newest[at] = it.age[at] + gained, it.newest[at] + gained
+        log_factor += _log_speed(problem, row)
+    elif not whole_states.grow_older(problem, theta, log_factor, here.duration, work):
+        return 0, taken
     for at in range(count):
         it.log_weight[at] -= work[at]
         it.lived[at] += work[at]
-    for at in range(count):
-        it.age[at], it.newest[at] = it.age[at] + gained, it.newest[at] + gained
-    log_factor += _log_speed(problem, row)
     if tracing:
         count, taken, _ = _normalise(problem.past.particles, count)
     if here.failed or tracing:
         least = problem.status[0].least_age if here.tied else 0.0
-        _fill_log_hazards(problem.baseline, theta, least, it.age, work[:count])
+        if whole_states.are_kept(problem):
+            whole_states.fill_log_rates(problem, theta, least, work[:count])
+        else:
+            _fill_log_hazards(problem.baseline, theta, least, it.age, work[:count])
     if tracing:
         traced = rows_as(Traced, problem.past.traced)
         traced.surviving[row], traced.age[row], traced.rate[row] = taken, 0.0, 0.0
@@ -119,15 +132,19 @@ def _live_recorded(
 
 
 @inlined_kernel
-def _maintain(problem: Problem, action: int, must_renew: bool, count: int) -> tuple[int, float]:
-    """Apply an action to every particle. Return their number, and the weight taken out."""
+def _maintain(problem: Problem, theta: Floats, row: int, count: int) -> tuple[int, float]:
+    """Apply a row's action to every particle. Return their number, and the weight taken out."""
+    action, must_renew = problem.rows[row].action, row == problem.status[0].must_renew
     it, effect, taken = rows_as(Particles, problem.past.particles), problem.effects[action], 0.0
+    if whole_states.are_kept(problem):
+        whole_states.maintain(problem, theta, action, numerics.whole(0), count)
     if effect.renews or effect.chance or must_renew:
         count, taken, lived = _normalise(problem.past.particles, count)
         count = 0 if effect.renews or must_renew else count
         for at in range(count):
             it.log_weight[at] += effect.log_stay
         it.age[count], it.newest[count], it.lived[count] = 0.0, 0.0, lived
+        whole_states.renew(problem, count)
         it.log_weight[count], count = 0.0 if effect.renews else effect.log_chance, count + 1
     of_age = age_after(problem, action, 1.0, 0.0)
     of_newest = age_after(problem, action, 1.0, 1.0) - of_age
@@ -153,7 +170,10 @@ def _live_unrecorded(
     step, log_factor = speed * duration / steps, log_factor + math.log(followed)
     spacing = (step if steps > 1 else speed * system.step) / stride
     stretch = Stretch(row, last, steps, stride, step, spacing, speed, followed, log_factor)
-    count = carry(problem, theta, stretch, count) if count else 0
+    if count and whole_states.are_kept(problem):
+        count = whole_states.carry(problem, theta, stretch, count)
+    elif count:
+        count = carry(problem, theta, stretch, count)
     for at in range(count):
         rows_as(Particles, problem.past.particles).lived[at] = lived
     return count, taken, last
@@ -176,6 +196,7 @@ def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: flo
         1,
     )
     it.age[0] = it.newest[0] = it.log_weight[0] = it.lived[0] = 0.0
+    whole_states.renew(problem, numerics.whole(0))
     if status.sharing and system.shares_past:
         row, count, value = system.first_recorded, status.saved, status.saved_value
         _copy_particles(past.saved, past.particles, count)
@@ -190,9 +211,7 @@ def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: flo
             count, taken, row = _live_unrecorded(problem, theta, system, row, log_factor, count)
         before, value = value, value + taken
         if count and problem.rows[row].action >= 0:
-            count, taken = _maintain(
-                problem, problem.rows[row].action, row == status.must_renew, count
-            )
+            count, taken = _maintain(problem, theta, row, count)
             value += taken
         if not count:
             status.saved, status.saved_value = 0, -math.inf

@@ -145,7 +145,7 @@ def _unused_data(fit: Estimate, engine: Engine) -> Iterator[Message]:
 
 
 def _ari_limit(fit: Estimate, engine: Engine) -> Iterator[Message]:
-    if fit.free and fit.layout.on_intensity and math.isfinite(engine.value(fit.theta.copy())):
+    if fit.free and engine.has_limit and math.isfinite(engine.value(fit.theta.copy())):
         shares = Lowered(*engine.problem.extra).share[Segments(*engine.problem.segments).gained > 0]
         if shares.min() < 1e-5 * np.median(shares):
             yield Message(

@@ -161,7 +161,7 @@ class Search:
             long=self.engine.step_cost * (len(start) ** 2 * 20 + 8 * counts.prod()) > 5e7,
         )
         climbs = [_Climb(*row) for row in zip(*(it[:count] for it in found))]
-        if not self.engine.layout.on_intensity:
+        if not self.engine.has_limit:
             return climbs
         blocked = sorted((it for it in climbs if it.blocked), key=lambda it: -it.value)
         ends = (
@@ -207,7 +207,7 @@ class Search:
         """Climb from known peaks only, which is far cheaper than a scan."""
         self.engine.roughen()
         places = (np.array([it.place(start.theta) for it in self.grid.axes]) for start in starts)
-        if self.engine.layout.on_intensity:
+        if self.engine.has_limit:
             places = (self._possible(z) for z in places)
         climbs = [it for z in places for it in self._scan(z, [], tolerance)]
         return self._refined(climbs, tolerance)

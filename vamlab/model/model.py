@@ -249,23 +249,13 @@ class Model:
         """Refuse unrecorded time through which this model's age cannot be followed."""
         if not events.has_unrecorded_time:
             return
-        effects = {action: parse_effect(name)[1] for action, name in self.actions.items()}
-        repair, *pms = effects.values()
-        # A PM that restarts the age may change the pace, if no unseen renewal can undo that.
-        pace_is_known = not (repair.renews or any(it.hidden for it in effects.values()))
-        unfollowed = [
-            action
-            for action, it in effects.items()
-            if not it.acts_on_age_alone
-            and not (pace_is_known and action != "cm" and it.parameters == ("ratio",))
-        ]
+        repair, *pms = (parse_effect(name)[1] for name in self.actions.values())
         broken = events.origin_unknown or events.has_pauses
         cause = remedy = ""
         if self.timing and (repair.acts or broken or self.timing == Timing.LANGSETH_LINDQVIST):
             cause, remedy = "this model ties the dates of PM to them", "Take PM as planned"
-        elif repair.acts and unfollowed:
-            what = "repairs" if unfollowed[0] == "cm" else f"PM with {self.cm} repairs"
-            cause = f"{self.actions[unfollowed[0]]} {what} cannot be followed through them"
+        elif not repair.acts_on_age_alone:
+            cause = f"{self.cm} repairs cannot be followed through them"
             remedy = "Use ABAO, AGAN, BP, ARA1 or ARAinf"
         if cause:
             raise ModelError(
@@ -277,7 +267,8 @@ class Model:
             )
         has_pm = events.pm_rhythm is not None and np.isfinite(events.pm_rhythm).any()
         settles = repair.forgets or (has_pm and any(it.forgets for it in pms))
-        if events.origin_unknown and (not settles or any(it.pace for it in pms)):
+        drifts = any(it.pace for it in pms) and not (repair.renews or repair.hidden)
+        if events.origin_unknown and (drifts or not settles):
             raise ModelError(
                 f"The systems' ages are unknown, and under this model ({self}) they change without "
                 "end, so there is no steady state to start from. Use a repair or a regular "
