@@ -18,7 +18,6 @@ dependencies:
   - python-calamine>=0.4
   - scipy>=1.15
   - tqdm>=4.66
-  - voila>=0.5.13,<0.6
   - jupyterlab>=4.2
   - nbval>=0.11
   - pip

@@ -64,8 +64,8 @@ def test_environment_yml_follows_pyproject():
     *listed, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     wanted = [
         f"python{project['requires-python']}",
-        # Conda has no markers. The last step, pip's, applies them.
-        *(it for it in project["dependencies"] if ";" not in it),
+        # The last step, pip's, applies the markers and brings Voilà, whose conda build can lag.
+        *(it for it in project["dependencies"] if ";" not in it and "voila" not in it),
         *project["optional-dependencies"]["lab"],
         *(it for it in project["optional-dependencies"]["test"] if it.startswith("nbval")),
         "pip",
