@@ -7,11 +7,14 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 from support import PUBLIC, public_file, reference, typical_params
 
 import vamlab as vl
 from vamlab import cli, saving
+from vamlab.engine.engine import Engine
+from vamlab.engine.paths import mean_multipliers
+from vamlab.model.codes import LOG_ALPHA
 from vamlab.plots import checks, differences
 
 COSTS = {"pm_cost": 1, "cm_cost": 3}
@@ -191,3 +194,21 @@ def test_the_worst_slurry_pump_comes_first():
     fit = vl.fit(RENEWED, events.select(where={"Object Type": "SLURRY"}))
     assert differences.multipliers(fit).y_ticks[-1] == "P-103"
     assert vl.forecast(fit, 365, pm=365, seed=1).systems.expected.idxmax() == "P-103"
+
+
+def test_a_long_record_that_suits_several_multipliers():
+    """Other renewals explain it at other multipliers, and each makes a peak of its own."""
+    plain, model = vl.Model(pm="BP"), vl.Model(pm="BP", frailty="gamma")
+    log_z, params = np.linspace(-6, 5, 400), {"beta": 2.8, "p_pm": 0.6}
+    prior = stats.gamma(1 / 1.5, scale=1.5).logpdf(np.exp(log_z)) + log_z + np.log(11 / 399)
+    for seed in range(6):
+        events = vl.simulate(plain, params | {"alpha": 6}, until=7, pm=1, seed=seed)
+        alike = vl.fit(plain, events, fixed=params | {"alpha": 1})
+        thetas = np.tile(alike.theta, (400, 1))
+        thetas[:, LOG_ALPHA] = log_z
+        joint = alike.engine().values(thetas) + prior
+        theta = vl.fit(model, events, fixed=params | {"alpha": 1, "frailty": 1.5}).theta
+        engine = Engine.of(model, events)
+        assert engine.values(theta[None])[0] == pytest.approx(special.logsumexp(joint), abs=0.05)
+        mean = special.softmax(joint) @ np.exp(log_z)
+        assert mean_multipliers(engine, theta)[0] == pytest.approx(mean, rel=0.02)

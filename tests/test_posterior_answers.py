@@ -8,7 +8,7 @@ from support import U2_MODEL, history, simulated, typical_params
 
 import vamlab as vl
 from vamlab import planning
-from vamlab.engine.multiplier_means import mean_multipliers
+from vamlab.engine.paths import mean_multipliers
 
 U2, COSTS = vl.datasets.load("edf_u2"), {"pm_cost": 1, "cm_cost": 3}
 ARA = vl.Model("ARAinf")

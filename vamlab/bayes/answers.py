@@ -18,8 +18,7 @@ from vamlab.diagnostics.findings import findings
 from vamlab.diagnostics.wear import direction_of
 from vamlab.engine import streams
 from vamlab.engine.engine import Engine
-from vamlab.engine.multiplier_means import mean_multipliers
-from vamlab.engine.paths import renewal_probabilities
+from vamlab.engine.paths import mean_multipliers, renewal_probabilities
 from vamlab.errors import Message, ModelError
 from vamlab.estimation import curves
 from vamlab.estimation.fitting import Fit

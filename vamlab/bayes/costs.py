@@ -11,7 +11,7 @@ from vamlab.bayes.posteriors import Posterior
 from vamlab.compiled import Floats
 from vamlab.data.events import Events
 from vamlab.engine import lifetimes, streams
-from vamlab.engine.multiplier_means import mean_multipliers
+from vamlab.engine.paths import mean_multipliers
 from vamlab.engine.present import present_states
 from vamlab.engine.processes import process_of, room_for_a_life
 from vamlab.errors import ModelError, listing, require_number

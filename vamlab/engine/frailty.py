@@ -2,10 +2,12 @@
 
 Without hidden renewals or unrecorded failures it has a closed form. With them, each system's
 likelihood given z is integrated by Gauss and Hermite's rule, round the gamma law that z would have
-if the system's exposure were known.
+if the system's exposure were known. A long record can suit several z, each with other renewals.
+If the rule's edge shows that, the integral is taken again by walking outwards.
 """
 
 import math
+from typing import NamedTuple
 
 from vamlab.compiled import Floats, Record, inlined_kernel, inner_kernel, kernel
 from vamlab.engine import numerics, renewals
@@ -16,6 +18,8 @@ from vamlab.engine.segments import is_usable, refresh
 from vamlab.model.codes import FRAILTY
 
 _CENTRINGS = 2
+_MOST_AT_EDGE = 0.02  # of the integral, at the rule's first or last node
+_DEEPEST_VALLEY, _MOST_STEPS = 14.0, 300
 # Larger exposures may have been capped. A multiplier charges only their logarithm, which the
 # uncapped rates would then outweigh.
 _ABSURD = 1e60
@@ -88,9 +92,46 @@ def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: flo
     return log_sum + system.failures * (scale.log_factor + log_z)
 
 
+class _Centre(NamedTuple):
+    """The gamma law that z would have at a known exposure."""
+
+    log_z: float
+    exposure: float
+    spread: float
+
+
+@inner_kernel
+def _term(
+    problem: Problem, theta: Floats, system: Record, centre: _Centre, score: float
+) -> tuple[float, float, float]:
+    """The log of what the gamma law leaves out at a normal score, that log z, and its slope.
+
+    That is nearly constant in z, and exactly so at a known exposure.
+    """
+    u, slope = log_multiplier(score * centre.spread)
+    at = centre.log_z + u
+    rest = numerics.call(problem.conditional, (problem, theta, system, at))
+    rest += math.exp(at) * centre.exposure - system.failures * at + math.log(slope)
+    return rest if rest > -math.inf else -math.inf, at, slope
+
+
+@inner_kernel
+def _walk(problem: Problem, theta: Floats, system: Record, centre: _Centre) -> tuple[float, float]:
+    """The logs of the integrals of 1 and of z, by even steps each way until nothing is left."""
+    total = moment = -math.inf
+    for side in (1, -1):
+        for step in range(int(side < 0), _MOST_STEPS):
+            term, at, _ = _term(problem, theta, system, centre, float(side * step))
+            term -= step * step / 2
+            total, moment = numerics.log_add(total, term), numerics.log_add(moment, term + at)
+            if step > 3 and not term > total - _DEEPEST_VALLEY:
+                break
+    return total, moment
+
+
 @kernel
 def of_system(problem: Problem, theta: Floats, system: Record) -> float:
-    """A system's log-likelihood, its multiplier integrated out."""
+    """A system's log-likelihood, its multiplier integrated out. It notes that multiplier's mean."""
     variance, log_z = theta[FRAILTY], 0.0
     value = numerics.call(problem.conditional, (problem, theta, system, log_z))
     if not variance:
@@ -100,16 +141,17 @@ def of_system(problem: Problem, theta: Floats, system: Record) -> float:
         log_z = math.log(system.multiplier)
         if centring < _CENTRINGS - 1:
             numerics.call(problem.conditional, (problem, theta, system, log_z))
-    exposure, spread = system.exposure, math.sqrt(variance / (1 + variance * system.failures))
-    # What the gamma term leaves out is nearly constant in z, and exactly so at a known exposure.
-    total, weights = -math.inf, 0.0
-    for node in problem.nodes:
-        u, slope = log_multiplier(node.score * spread)
-        at, weight = log_z + u, node.weight * slope
-        rest = numerics.call(problem.conditional, (problem, theta, system, at))
-        rest += math.exp(at) * exposure - system.failures * at
-        total = numerics.log_add(total, rest + math.log(weight)) if rest > -math.inf else total
-        weights += weight
+    centre = _Centre(log_z, system.exposure, math.sqrt(variance / (1 + variance * system.failures)))
+    total = moment = edge = -math.inf
+    weights = 0.0
+    for index, node in enumerate(problem.nodes):
+        term, at, slope = _term(problem, theta, system, centre, node.score)
+        term, weights = term + math.log(node.weight), weights + node.weight * slope
+        total, moment = numerics.log_add(total, term), numerics.log_add(moment, term + at)
+        edge = max(edge, term) if index == 0 or index == len(problem.nodes) - 1 else edge
+    if edge > total + math.log(_MOST_AT_EDGE):
+        total, moment = _walk(problem, theta, system, centre)
+    system.multiplier = math.exp(moment - total if total > -math.inf else log_z)
     return value + total - math.log(weights)
 
 

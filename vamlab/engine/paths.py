@@ -124,6 +124,13 @@ def has_gamma_multipliers(engine: Engine, theta: Floats) -> bool:
     return not (theta[FRAILTY] and (engine.layout.hidden or engine.is_late))
 
 
+def mean_multipliers(engine: Engine, theta: Floats) -> Floats:
+    """Each system's mean multiplier given its record. It evaluates the engine at theta."""
+    is_possible = np.isfinite(engine.values(theta[None].copy())[0])
+    means = engine.problem.systems["multiplier"]
+    return means.copy() if theta[FRAILTY] and is_possible else np.ones(len(means))
+
+
 def multiplier_nodes(engine: Engine, theta: Floats) -> tuple[Floats, Floats]:
     """Values of log z and their log prior weights, fine enough for any part of any record."""
     systems, variance = engine.problem.systems, theta[FRAILTY]

@@ -15,7 +15,7 @@ from vamlab.bayes.posteriors import Posterior, sample_models
 from vamlab.compiled import Floats, Ints
 from vamlab.data.events import PM, Events
 from vamlab.engine import streams
-from vamlab.engine.multiplier_means import mean_multipliers
+from vamlab.engine.paths import mean_multipliers
 from vamlab.errors import Message, counted
 from vamlab.estimation.resampling import percentiles
 from vamlab.forecast import forecast_over
