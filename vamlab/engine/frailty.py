@@ -3,7 +3,7 @@
 Without hidden renewals or unrecorded failures it has a closed form. With them, each system's
 likelihood given z is integrated by Gauss and Hermite's rule, round the gamma law that z would have
 if the system's exposure were known. A long record can suit several z, each with other renewals.
-If the rule's edge shows that, the integral is taken again by walking outwards.
+The rule then starts from the best, and if it misses others, a walk outwards takes its place.
 """
 
 import math
@@ -17,9 +17,10 @@ from vamlab.engine.scales import centre_scale, place_scales
 from vamlab.engine.segments import is_usable, refresh
 from vamlab.model.codes import FRAILTY
 
-_CENTRINGS = 2
+_MANY = 30  # failures, beyond which a system's integrand can have peaks far apart
+_STRIDE, _MOST_STRIDES = 0.4, 20  # in log z
 _MOST_AT_EDGE = 0.02  # of the integral, at the rule's first or last node
-_DEEPEST_VALLEY, _MOST_STEPS = 14.0, 300
+_MOST_STEPS = 300
 # Larger exposures may have been capped. A multiplier charges only their logarithm, which the
 # uncapped rates would then outweigh.
 _ABSURD = 1e60
@@ -93,22 +94,58 @@ def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: flo
 
 
 class _Centre(NamedTuple):
-    """The gamma law that z would have at a known exposure."""
+    """The gamma law that z would have at the mean exposure which some value of z gives."""
 
     log_z: float
     exposure: float
-    spread: float
+    gamma_term: float
+    least: float  # what the system's log-likelihood is then known to reach, by convexity
+    height: float  # the log of the integrand at that value, but for a constant
+
+
+@inner_kernel
+def _centre(problem: Problem, theta: Floats, system: Record, log_z: float) -> _Centre:
+    value, z = numerics.call(problem.conditional, (problem, theta, system, log_z)), math.exp(log_z)
+    term = _gamma_term(theta[FRAILTY], system, system.exposure)
+    least = term + value + z * system.exposure - system.failures * log_z
+    height = value + (log_z - z + 1) / theta[FRAILTY]
+    return _Centre(math.log(system.multiplier), system.exposure, term, least, height)
+
+
+@inlined_kernel
+def _deepest_valley(system: Record) -> float:
+    """How far the log of the integrand may fall between two peaks."""
+    return 14 + 0.3 * system.failures
+
+
+@inner_kernel
+def _best_centre(
+    problem: Problem, theta: Floats, system: Record, start: _Centre, spread: float
+) -> tuple[_Centre, bool]:
+    """Look each way for a higher peak. Also say whether two far apart are about as high."""
+    best, top, rival = start, start.height, -math.inf
+    for side in (_STRIDE, -_STRIDE):
+        for step in range(1, _MOST_STRIDES):
+            other = _centre(problem, theta, system, start.log_z + side * step)
+            if abs(other.log_z - best.log_z) > 3 * spread:
+                rival = max(rival, min(other.least, best.least))
+            if other.least > best.least + 1:  # a near tie would make the likelihood jitter
+                best = _centre(problem, theta, system, other.log_z)
+            top = max(top, other.height)
+            if not other.height > top - _deepest_valley(system):
+                break
+    return best, rival > best.least - 8
 
 
 @inner_kernel
 def _term(
-    problem: Problem, theta: Floats, system: Record, centre: _Centre, score: float
+    problem: Problem, theta: Floats, system: Record, centre: _Centre, y: float
 ) -> tuple[float, float, float]:
-    """The log of what the gamma law leaves out at a normal score, that log z, and its slope.
+    """The log of what the gamma law leaves out at `log_multiplier(y)`, that log z, and its slope.
 
     That is nearly constant in z, and exactly so at a known exposure.
     """
-    u, slope = log_multiplier(score * centre.spread)
+    u, slope = log_multiplier(y)
     at = centre.log_z + u
     rest = numerics.call(problem.conditional, (problem, theta, system, at))
     rest += math.exp(at) * centre.exposure - system.failures * at + math.log(slope)
@@ -116,15 +153,17 @@ def _term(
 
 
 @inner_kernel
-def _walk(problem: Problem, theta: Floats, system: Record, centre: _Centre) -> tuple[float, float]:
+def _walk(
+    problem: Problem, theta: Floats, system: Record, centre: _Centre, spread: float
+) -> tuple[float, float]:
     """The logs of the integrals of 1 and of z, by even steps each way until nothing is left."""
     total = moment = -math.inf
     for side in (1, -1):
         for step in range(int(side < 0), _MOST_STEPS):
-            term, at, _ = _term(problem, theta, system, centre, float(side * step))
+            term, at, _ = _term(problem, theta, system, centre, side * step * spread)
             term -= step * step / 2
             total, moment = numerics.log_add(total, term), numerics.log_add(moment, term + at)
-            if step > 3 and not term > total - _DEEPEST_VALLEY:
+            if step > 3 and not term > total - _deepest_valley(system):
                 break
     return total, moment
 
@@ -132,27 +171,24 @@ def _walk(problem: Problem, theta: Floats, system: Record, centre: _Centre) -> t
 @kernel
 def of_system(problem: Problem, theta: Floats, system: Record) -> float:
     """A system's log-likelihood, its multiplier integrated out. It notes that multiplier's mean."""
-    variance, log_z = theta[FRAILTY], 0.0
-    value = numerics.call(problem.conditional, (problem, theta, system, log_z))
+    variance, has_peaks = theta[FRAILTY], False
     if not variance:
-        return value
-    for centring in range(_CENTRINGS):
-        value = _gamma_term(variance, system, system.exposure)
-        log_z = math.log(system.multiplier)
-        if centring < _CENTRINGS - 1:
-            numerics.call(problem.conditional, (problem, theta, system, log_z))
-    centre = _Centre(log_z, system.exposure, math.sqrt(variance / (1 + variance * system.failures)))
+        return numerics.call(problem.conditional, (problem, theta, system, 0.0))
+    centre = _centre(problem, theta, system, _centre(problem, theta, system, 0.0).log_z)
+    spread = math.sqrt(variance / (1 + variance * system.failures))
+    if len(problem.arrivals) and variance * system.failures > 1 and system.failures > _MANY:
+        centre, has_peaks = _best_centre(problem, theta, system, centre, spread)
     total = moment = edge = -math.inf
     weights = 0.0
     for index, node in enumerate(problem.nodes):
-        term, at, slope = _term(problem, theta, system, centre, node.score)
+        term, at, slope = _term(problem, theta, system, centre, node.score * spread)
         term, weights = term + math.log(node.weight), weights + node.weight * slope
         total, moment = numerics.log_add(total, term), numerics.log_add(moment, term + at)
         edge = max(edge, term) if index == 0 or index == len(problem.nodes) - 1 else edge
-    if edge > total + math.log(_MOST_AT_EDGE):
-        total, moment = _walk(problem, theta, system, centre)
-    system.multiplier = math.exp(moment - total if total > -math.inf else log_z)
-    return value + total - math.log(weights)
+    if has_peaks or edge > total + math.log(_MOST_AT_EDGE):
+        total, moment = _walk(problem, theta, system, centre, spread)
+    system.multiplier = math.exp(moment - total if total > -math.inf else centre.log_z)
+    return centre.gamma_term + total - math.log(weights)
 
 
 @inner_kernel
