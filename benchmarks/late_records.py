@@ -16,8 +16,8 @@ from vamlab.estimation.intervals import profile_interval
 MODEL, TRUTH = vl.Model("ARAinf"), {"eta": 1, "beta": 2.5, "rho_cm": 0.5}
 
 
-def recovery(logs=100):
-    """20 systems recorded from age 5 to 8, with eta 1."""
+def recovery(logs=1000):
+    """20 systems recorded from age 5 to 8, with eta 1. A tenth of the logs get a posterior."""
     rows = []
     for seed in range(logs):
         log = vl.simulate(MODEL, TRUTH, systems=20, start=5, until=8, seed=seed)
@@ -25,6 +25,8 @@ def recovery(logs=100):
             fit = vl.fit(MODEL, events)
             covered = any(low <= 2.5 <= high for low, high in profile_interval(fit, "beta").pieces)
             rows.append({"way": way, **fit.params, "covered": covered})
+        if seed >= logs // 10:
+            continue
         table = vl.posterior(MODEL, log, draws=300, seed=1).table()
         covered = table.lower.beta <= 2.5 <= table.upper.beta
         rows.append({"way": "posterior", **table["median"], "covered": covered})

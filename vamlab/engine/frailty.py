@@ -19,7 +19,7 @@ from vamlab.model.codes import FRAILTY
 
 _MANY = 30  # failures, beyond which a system's integrand can have peaks far apart
 _STRIDE, _MOST_STRIDES = 0.4, 20  # in log z
-_MOST_AT_EDGE = 0.02  # of the integral, at the rule's first or last node
+_MOST_AT_EDGE = 0.25  # of the integral, at the rule's first or last node
 _MOST_STEPS = 300
 # Larger exposures may have been capped. A multiplier charges only their logarithm, which the
 # uncapped rates would then outweigh.

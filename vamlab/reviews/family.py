@@ -34,8 +34,9 @@ def candidates(events: Events) -> list[Candidate]:
     pairs.append(("ARAinf" if events.n_pms else "AGAN", "ABAO"))
     family = [(it, _WEAR, 1.0) for it in dict.fromkeys(model(*it) for it in pairs)]
     family.append((model("ABAO", "AGAN", "bathtub"), {}, 1.0))
-    family.append((model("ARAinf", "ARAinf"), {"beta": (0.4, 1.1)}, len(family) / 8))
-    family.append((model("AGAN", "AGAN"), {"beta": 1.0}, 2 * family[-1][2]))
+    share = len(family) / 8  # so that a log without PM has the same odds of wear
+    family.append((model("ARAinf", "ARAinf"), {"beta": (0.4, 1.1)}, share))
+    family.append((model("AGAN", "AGAN"), {"beta": 1.0}, share))
     found = []
     for member, priors, odds in family:
         with suppress(ModelError):  # some have no steady state for systems of unknown age
