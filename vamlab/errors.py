@@ -59,6 +59,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + more
 
 
+def in_unit(figure: str, unit: str) -> str:
+    """A figure with a plural unit, such as "days"."""
+    return f"{figure} {unit.removesuffix('s') if figure == '1' else unit}"
+
+
 def counted(count: int, noun: str) -> str:
     """Return "1 failure" or "3 failures"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

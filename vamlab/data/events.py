@@ -378,3 +378,8 @@ def _among(labels: Any, wanted: Any, column: str) -> Flags:
 def require_events(value: object) -> Events:
     """Return `value` if it is Events."""
     return require_instance(value, Events, "get them from read_events, or a fit's events")
+
+
+def time_unit(events: Events) -> str:
+    """The unit of time, in the plural."""
+    return events.unit or "time units"

@@ -146,7 +146,7 @@ class CompareScreen(FitScreen):
             self._verdict,
         ]
         side += [parts.heading("95% intervals"), self._method, self._intervals]
-        self._key = parts.styled(widgets.HTML(layout={"flex": "0 0 38px"}), "scroll")
+        self._key = parts.styled(widgets.HTML(layout={"flex": "none"}), "scroll")
         self._arrange(side, parts.column(self._key, self._table, parts.row(*self._panes)))
 
     def _start(self, new_data: bool) -> None:

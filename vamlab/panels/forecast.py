@@ -8,7 +8,8 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
-from vamlab.errors import Message, require_number, require_positive
+from vamlab.data.events import time_unit
+from vamlab.errors import Message, in_unit, require_number, require_positive
 from vamlab.forecast import Forecast, forecast
 from vamlab.panels import exports
 from vamlab.panels.plan import fit_notes
@@ -19,7 +20,7 @@ from vamlab.panels.widgets.linked_plots import system_choices
 from vamlab.panels.widgets.number_box import NumberBox
 from vamlab.panels.widgets.pane import Pane
 from vamlab.plots import checks, differences
-from vamlab.plots.labels import shortened, time_unit, unit_sentence
+from vamlab.plots.labels import shortened, unit_sentence
 from vamlab.plots.spec import Plot
 from vamlab.policies import Periodic
 
@@ -131,7 +132,7 @@ class ForecastScreen(FitScreen):
         self._result, unit, total = result, time_unit(self._fit.events), result.fleet
         who = "the fleet" if len(result.systems) > 1 else f"system {result.systems.index[0]}"
         self._conclude(
-            f"Over the next {text.figure(result.horizon)} {unit}, expect about",
+            f"Over the next {in_unit(text.figure(result.horizon), unit)}, expect about",
             f"{total.expected:,.{1 if total.expected >= 1 else 2}f} failures for {who};",
             f"the 95% prediction interval is {total.lower:,.0f} to {total.upper:,.0f}.",
             *map(self._worded, result.notes),

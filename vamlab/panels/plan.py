@@ -12,6 +12,7 @@ import pandas as pd
 
 from vamlab import planning
 from vamlab.bayes.plans import UncertainPlan, policy_rows
+from vamlab.data.events import time_unit
 from vamlab.errors import require_number
 from vamlab.estimation.fitting import Fit
 from vamlab.panels import exports
@@ -27,7 +28,7 @@ from vamlab.planning.comparisons import policy_table
 from vamlab.planning.results import PeriodicPlan
 from vamlab.planning.setting import Setting, make_setting
 from vamlab.plots import advice
-from vamlab.plots.labels import time_unit, unit_sentence
+from vamlab.plots.labels import unit_sentence
 from vamlab.plots.spec import Plot
 
 _PRECISION = 0.004

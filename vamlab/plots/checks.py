@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from vamlab.data.events import Events
+from vamlab.data.events import Events, time_unit
 from vamlab.diagnostics import means
 from vamlab.estimation import curves
 from vamlab.estimation.fitting import Fit
 from vamlab.forecast import Forecast
 from vamlab.plots.history import thinned
-from vamlab.plots.labels import shortened, time_unit
+from vamlab.plots.labels import shortened
 from vamlab.plots.spec import BLACK, BLUE, SERIES, Plot
 
 _MOST_POINTS = 1000

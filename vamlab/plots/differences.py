@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from vamlab.data.events import Events
+from vamlab.data.events import Events, time_unit
 from vamlab.diagnostics import means
 from vamlab.estimation import multipliers as estimated
 from vamlab.estimation.fitting import Fit
 from vamlab.plots.history import thinned
-from vamlab.plots.labels import shortened, time_unit
+from vamlab.plots.labels import shortened
 from vamlab.plots.spec import BLACK, BLUE, GREY, RED, Plot
 
 _MOST_POINTS = 1000

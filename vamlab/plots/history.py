@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Floats
-from vamlab.data.events import CM, PM
+from vamlab.data.events import CM, PM, time_unit
 from vamlab.engine.paths import Path
 from vamlab.engine.timeline import as_modelled
 from vamlab.errors import ModelError
@@ -18,7 +18,7 @@ from vamlab.estimation import curves
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.resampling import Bootstrap
 from vamlab.plots.bars import MOST_BARS, Series, add_bars, series_by_kind
-from vamlab.plots.labels import per_time_unit, shortened, time_unit
+from vamlab.plots.labels import per_time_unit, shortened
 from vamlab.plots.spec import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SERIES, Plot
 
 _MOST_MARKS = 1500

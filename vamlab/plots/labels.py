@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-from vamlab.data.events import Events
+from vamlab.data.events import Events, time_unit
 
 
 def shortened(name: str, peers: Sequence[str], most: int) -> str:
@@ -15,11 +15,6 @@ def shortened(name: str, peers: Sequence[str], most: int) -> str:
     start = min(shared - most // 2, len(name) - most + 1) if shared > most - 3 else 0
     rest = f"…{name[start:]}" if start > 0 else name
     return rest if len(rest) <= most else f"{rest[: most - 1]}…"
-
-
-def time_unit(events: Events) -> str:
-    """The unit of time, in the plural."""
-    return events.unit or "time units"
 
 
 def unit_sentence(events: Events) -> str:

@@ -67,7 +67,8 @@ def cost_curve(
 ) -> Plot:
     """Plot a class's expected cost against its period, from its curve and its row of `groups`."""
     cost = curve.cost_rate[np.isfinite(curve.index)] * row.systems * year
-    plot = Plot(f"{name}: what does each period cost?", f"Time between PMs ({unit})", f"Cost {per}")
+    title = f"{'All systems' if name == 'all' else name}: what does each period cost?"
+    plot = Plot(title, f"Time between PMs ({unit})", f"Cost {per}")
     marks = {"Today": (row.current, RED, "circle"), "Advised": (row.period, GREEN, "star")}
     # No PM at all costs what the longest period does.
     at = {it: min(period, cost.index[-1]) for it, (period, *_) in marks.items()}

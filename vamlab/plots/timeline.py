@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from vamlab.data.events import CM, PM, Events
-from vamlab.plots.labels import shortened, time_unit
+from vamlab.data.events import CM, PM, Events, time_unit
+from vamlab.plots.labels import shortened
 from vamlab.plots.spec import BLUE, GREY, RED, Plot
 
 _MOST_SYSTEMS, _MOST_MARKS = 60, 5000

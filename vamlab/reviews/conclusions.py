@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vamlab.compiled import Ints
-from vamlab.data.events import SECONDS_PER_UNIT, Events
+from vamlab.data.events import SECONDS_PER_UNIT, Events, time_unit
 from vamlab.diagnostics.growth import Growth, crow_amsaa
 from vamlab.errors import (
     Message,
@@ -20,7 +20,6 @@ from vamlab.estimation.resampling import percentiles
 from vamlab.results import Display, Result
 from vamlab.reviews import ledger, wording
 from vamlab.reviews.groups import GroupReview
-from vamlab.reviews.wording import unit_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +64,7 @@ class Conclusions(Result):
     @property
     def unit(self) -> str:
         """The log's unit of time, in words."""
-        return unit_of(self.events)
+        return time_unit(self.events)
 
     @property
     def per(self) -> str:
@@ -116,7 +115,7 @@ class Conclusions(Result):
         return (
             f"{advice}{actors} As things are, expect about {wording.rough(total.expected)} "
             f"failures ({total.lower:,.0f} to {total.upper:,.0f}) in the next "
-            f"{wording.rough(self.horizon)} {self.unit}."
+            f"{wording.span(self.horizon, self.unit)}."
         )
 
     def table(self) -> pd.DataFrame:
@@ -136,4 +135,4 @@ def year_of(events: Events) -> float | None:
 
 def span_of_savings(events: Events, horizon: float) -> str:
     """A year, or else the horizon, in words."""
-    return "a year" if year_of(events) else f"every {wording.rough(horizon)} {unit_of(events)}"
+    return "a year" if year_of(events) else f"every {wording.span(horizon, time_unit(events))}"

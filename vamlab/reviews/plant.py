@@ -12,7 +12,7 @@ import pandas as pd
 
 from vamlab.bayes.plans import stated_life
 from vamlab.compiled import Floats
-from vamlab.data.events import CM, PM, Events, require_events
+from vamlab.data.events import CM, PM, Events, require_events, time_unit
 from vamlab.engine import streams
 from vamlab.errors import (
     DataError,
@@ -27,7 +27,6 @@ from vamlab.progress import task
 from vamlab.reviews import ledger, wording
 from vamlab.reviews.conclusions import Conclusions, span_of_savings, year_of
 from vamlab.reviews.groups import GroupJob, GroupReview
-from vamlab.reviews.wording import unit_of
 
 ALL = "all"
 Price = float | Mapping[Any, float] | None
@@ -118,7 +117,7 @@ def _next_pms(events: Events, periods: Floats, today: pd.Timestamp) -> dict[str,
 def _assumptions(
     events: Events, guessed: list[str], life: float, is_stated: bool, today: pd.Timestamp
 ) -> tuple[Message, ...]:
-    unit, notes = unit_of(events), []
+    unit, notes = time_unit(events), []
     if guessed:
         fact = (
             f"The log does not give both costs, so a failure is taken to cost "
@@ -200,7 +199,7 @@ def review(
     details = dict(zip(names, _run(jobs, executor)))
 
     groups = pd.DataFrame([it.row for it in details.values()], pd.Index(names, name=by or "class"))
-    unit, per = unit_of(events), span_of_savings(events, horizon)
+    unit, per = time_unit(events), span_of_savings(events, horizon)
     groups["advice"] = [
         wording.advice(
             it, unit, per, " times the cost of a PM" * (it.Index in guessed and it.pm_cost == 1)

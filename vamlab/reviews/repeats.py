@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
-from vamlab.data.events import CM, Events
+from vamlab.data.events import CM, Events, time_unit
 from vamlab.errors import Message
-from vamlab.reviews.wording import rough, unit_of
+from vamlab.reviews.wording import rough
 
 _WINDOWS = (0.01, 0.03, 0.1)  # of a fairly long wait between failures
 # Of waits under three windows, a third are under one if the rate is constant. This leaves room for
@@ -36,7 +36,7 @@ def without_repeats(events: Events) -> tuple[Events, list[Message]]:
         return events, []
     window = windows[np.argmin(chances)]
     repeats = later[waits < window]
-    unit = unit_of(events)
+    unit = time_unit(events)
     fact = (
         f"{len(repeats):,} failures come less than {rough(window)} {unit} after another, far more "
         "than chance allows. They are taken as further visits for one fault: they count in costs "

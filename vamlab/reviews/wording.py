@@ -6,20 +6,20 @@ import math
 from typing import Any
 
 from vamlab.bayes.plans import chance
-from vamlab.data.events import Events
+from vamlab.errors import in_unit
 
 SURE = 0.8  # the chance of saving above which a change is advised outright
-
-
-def unit_of(events: Events) -> str:
-    """The unit of time, in words."""
-    return events.unit or "units of time"
 
 
 def rough(value: float) -> str:
     """A figure to three significant digits."""
     rounded = float(f"{value:.3g}")
     return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:g}"
+
+
+def span(length: float, unit: str) -> str:
+    """A length of time, roughly."""
+    return in_unit(rough(length), unit)
 
 
 def verdict(probability: float) -> str:
@@ -32,7 +32,7 @@ def verdict(probability: float) -> str:
 
 def practice(period: float, unit: str) -> str:
     """A period as a practice."""
-    return f"a PM every {rough(period)} {unit}" if period < math.inf else "no PM"
+    return f"a PM every {span(period, unit)}" if period < math.inf else "no PM"
 
 
 def advice(row: Any, unit: str, per: str, money: str) -> str:
