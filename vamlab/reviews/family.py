@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -13,8 +14,10 @@ from vamlab.diagnostics.wear import direction_of
 from vamlab.engine.engine import Engine
 from vamlab.errors import ModelError
 from vamlab.model.model import Model
+from vamlab.reviews.ledger import present_period
 
 _NOTICEABLE = 0.2  # a PM with less of a p or rho than this hardly helps
+_LIFE_SPREAD = 1.5  # of its logarithm: within 20 times the period, either way
 _WEAR = {"beta": (1.4, 4), "p_pm": stats.beta(2, 1), "rho_pm": stats.beta(2, 1)}
 
 
@@ -23,7 +26,8 @@ def candidates(events: Events) -> list[Candidate]:
 
     No wear and a useless PM have models of their own, so the others' priors keep away from them:
     the data then tell the cases apart sooner. The bathtub is there so that early failures are not
-    read as a lack of wear.
+    read as a lack of wear. Whoever chose a period of PM had a life in mind, so that is a rough
+    guess of it, which matters only when failures are few.
     """
     frailty = "gamma" if len(events.systems) > 1 else None
 
@@ -34,13 +38,15 @@ def candidates(events: Events) -> list[Candidate]:
     pairs.append(("ARAinf" if events.n_pms else "AGAN", "ABAO"))
     family = [(it, _WEAR, 1.0) for it in dict.fromkeys(model(*it) for it in pairs)]
     family.append((model("ABAO", "AGAN", "bathtub"), {}, 1.0))
-    share = len(family) / 8  # so that a log without PM has the same odds of wear
-    family.append((model("ARAinf", "ARAinf"), {"beta": (0.4, 1.1)}, share))
-    family.append((model("AGAN", "AGAN"), {"beta": 1.0}, share))
+    family.append((model("ARAinf", "ARAinf"), {"beta": (0.4, 1.1)}, len(family) / 8))
+    family.append((model("AGAN", "AGAN"), {"beta": 1.0}, 2 * family[-1][2]))
+    period = present_period(events)
+    is_chosen = period < math.inf and period == events.usual_period()
+    life = {"eta": stats.lognorm(_LIFE_SPREAD, scale=period)} if is_chosen else {}
     found = []
     for member, priors, odds in family:
         with suppress(ModelError):  # some have no steady state for systems of unknown age
-            found.append(Candidate(Engine.of(member, events), priors, odds))
+            found.append(Candidate(Engine.of(member, events), priors | life, odds))
     return found
 
 
