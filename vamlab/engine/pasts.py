@@ -92,9 +92,10 @@ def plan_past(
         systems["gap"] = np.minimum((watched + gap) / (systems["failures"] + 1), gap)
     _mark_rows(line, rows, systems)
     by_cohort = any(0 < effect.memory < WHOLE_LIFE for effect in layout.effects)
-    gaps = (unseen / systems["gap"])[~systems["shares_past"]].sum() * (10 if by_cohort else 1)
+    is_dear = by_cohort or _needs_whole_states(layout)
+    gaps = (unseen / systems["gap"])[~systems["shares_past"]].sum() * (10 if is_dear else 1)
     per_gap = np.clip(_AFFORDABLE_STEPS / gaps, _FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP)
-    most = _MOST_STEPS_BY_COHORT if by_cohort else _MOST_STEPS
+    most = _MOST_STEPS_BY_COHORT if is_dear else _MOST_STEPS
     # The oldest age that a stretch can start from or reach, maintenance that adds age apart.
     ends = np.where(line.observed, -np.inf, line.time)
     oldest = (
@@ -110,7 +111,7 @@ def plan_past(
     if _needs_whole_states(layout):
         particles = min((bins_at(max(fineness, 1)) ** 2 + 2) * (steps + 1), _MOST_PARTICLES)
         state = new_states(layout, 0).shape[1]
-        return _room(particles + 2 * len(rows), 0, len(rows), 1 + by_cohort, state)
+        return _room(particles + 2 * len(rows), 0, len(rows), 1, state)
     size = (int((3 * oldest / step).max()) + 3 * steps + 16) * (
         CELLS_PER_STEP_BY_COHORT if by_cohort else 1
     )
@@ -124,6 +125,5 @@ def cost_of(layout: Layout, line: Timeline, problem: Problem) -> int:
     systems, frailty = problem.systems, bool(layout.model.frailty)
     steps = np.add.reduceat(line.duration * ~line.observed, line.offsets[:-1]) / systems["step"]
     each = (steps[frailty | ~systems["shares_past"]].sum() + len(line.time)) * 400
-    if _needs_whole_states(layout):
-        each *= 3
-    return int(each * (30 if len(problem.past.lattice) > 1 else 1) * (9 if frailty else 1))
+    method = 90 if _needs_whole_states(layout) else 30 if len(problem.past.lattice) > 1 else 1
+    return int(each * method * (9 if frailty else 1))
