@@ -111,7 +111,8 @@ def plan_past(
     if _needs_whole_states(layout):
         particles = min((bins_at(max(fineness, 1)) ** 2 + 2) * (steps + 1), _MOST_PARTICLES)
         state = new_states(layout, 0).shape[1]
-        return _room(particles + 2 * len(rows), 0, len(rows), 1, state)
+        # A second cohort tells `lattice.repair_of` that a repair which fails still ends a gap.
+        return _room(particles + 2 * len(rows), 0, len(rows), 1 + by_cohort, state)
     size = (int((3 * oldest / step).max()) + 3 * steps + 16) * (
         CELLS_PER_STEP_BY_COHORT if by_cohort else 1
     )
