@@ -152,6 +152,6 @@ def test_listed_systems_share_a_period_and_a_schedule_is_for_one(fit):
 
 
 def test_the_report_of_a_reading_displays_as_sentences():
-    report = vl.read_events(pd.DataFrame({"time": [1, 2], "<b>": ["x", "y"]})).report
+    report = vl.read_events(pd.DataFrame({"time": [1, 2], "type": "CM", "<b>": ["x", "y"]})).report
     assert repr(report) == "\n".join(report.lines())
     assert "&lt;b&gt;" in report._repr_html_()

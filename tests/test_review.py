@@ -14,6 +14,7 @@ import vamlab as vl
 from vamlab.cli import main
 from vamlab.diagnostics.growth import crow_amsaa
 from vamlab.engine.engine import Engine
+from vamlab.reviews.family import candidates
 from vamlab.reviews.ledger import present_period
 
 PLANT = vl.datasets.load("simulated_plant")
@@ -65,6 +66,16 @@ def test_the_period_nears_barlow_and_hunters_where_their_model_holds():
 
 def test_pms_before_the_record_do_not_count_in_todays_practice():
     assert present_period(vl.datasets.load("edf_u2")) == 1460
+
+
+def test_only_a_chosen_period_is_a_guess_of_the_life():
+    def medians(pm):
+        model = vl.Model("ABAO", "AGAN")
+        events = vl.simulate(model, {"eta": 1, "beta": 2}, systems=6, until=9, pm=pm, seed=1)
+        return [it.priors["eta"].median() for it in candidates(events) if "eta" in it.priors]
+
+    assert medians(0.5) == pytest.approx([0.5] * 10)
+    assert medians([1, 1.1, 1.2, 1.3]) == []
 
 
 def test_noise_does_not_call_for_more_pm():
