@@ -85,10 +85,9 @@ def test_copies_are_isolated_and_outlive_the_warm_process_but_not_the_server(tmp
         second.choose("Data", "U1")
         wait_until(lambda: second.shows("-132.01"))
         left = [*copies, *root.children()]
+        # Read before stopping: that interrupts the kernel started ahead, which may then complain.
+        assert "Traceback" not in (tmp_path / "server.log").read_text()
     wait_until(lambda: all(map(has_ended, left)))
-    log = (tmp_path / "server.log").read_text()
-    # A kernel that starts afresh may still be importing when the server is stopped.
-    assert log.count("Traceback") == log.count("\nKeyboardInterrupt\n")
 
 
 def test_an_old_protocol_is_answered_and_a_killed_server_leaves_no_process(tmp_path):
