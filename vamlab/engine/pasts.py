@@ -15,7 +15,7 @@ from vamlab.model.layout import Layout
 _FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP = 6, 20
 _ROUGH_STEPS_PER_GAP = 3, 4
 _AFFORDABLE_STEPS = 1500  # over all the distinct pasts
-_MOST_STEPS, _MOST_STEPS_BY_COHORT = 20_000, 400  # in one system
+_MOST_STEPS, _MOST_DEAR_STEPS = 20_000, 400  # in one system
 _MOST_PARTICLES = 200_000
 _BINS = 8
 
@@ -92,10 +92,11 @@ def plan_past(
         systems["gap"] = np.minimum((watched + gap) / (systems["failures"] + 1), gap)
     _mark_rows(line, rows, systems)
     by_cohort = any(0 < effect.memory < WHOLE_LIFE for effect in layout.effects)
-    is_dear = by_cohort or _needs_whole_states(layout)
+    is_whole = _needs_whole_states(layout)
+    is_dear = by_cohort or is_whole
     gaps = (unseen / systems["gap"])[~systems["shares_past"]].sum() * (10 if is_dear else 1)
     per_gap = np.clip(_AFFORDABLE_STEPS / gaps, _FEWEST_STEPS_PER_GAP, _MOST_STEPS_PER_GAP)
-    most = _MOST_STEPS_BY_COHORT if is_dear else _MOST_STEPS
+    most = _MOST_DEAR_STEPS if is_dear else _MOST_STEPS
     # The oldest age that a stretch can start from or reach, maintenance that adds age apart.
     ends = np.where(line.observed, -np.inf, line.time)
     oldest = (
@@ -108,7 +109,7 @@ def plan_past(
 
     cuts = np.add.reduceat(~line.observed & ~rows["continues"], first)
     steps = int((unseen / step + cuts).max()) + 2
-    if _needs_whole_states(layout):
+    if is_whole:
         particles = min((bins_at(max(fineness, 1)) ** 2 + 2) * (steps + 1), _MOST_PARTICLES)
         state = new_states(layout, 0).shape[1]
         # A second cohort tells `lattice.repair_of` that a repair which fails still ends a gap.

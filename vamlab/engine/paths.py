@@ -99,11 +99,13 @@ def _trace_particles(engine: Engine, theta: Floats, log_z: Floats) -> Trace:
             continue
         table = problem.past.particles[:, : system["particles"]]
         it, whole = Particles(*table[: whole_states.FIRST_ROW]), table[whole_states.FIRST_ROW :]
-        rows = np.tile(problem.states[index], (len(it.age), 1))  # for its speed
-        rows[:, [states.AGE, states.NEWEST, states.POOLED]] = np.column_stack(
-            [it.age, it.newest, it.age - it.newest]
-        )
-        rows = whole.T.copy() if len(whole) else rows
+        if len(whole):
+            rows = whole.T.copy()
+        else:
+            rows = np.tile(problem.states[index], (len(it.age), 1))  # for its speed
+            rows[:, [states.AGE, states.NEWEST, states.POOLED]] = np.column_stack(
+                [it.age, it.newest, it.age - it.newest]
+            )
         parts.append((np.full(len(rows), index), rows, np.exp(it.log_weight)))
     problem.status["tracing"] = False
     nothing = np.zeros(0, np.int64), new_states(engine.layout, 0), np.zeros(0)

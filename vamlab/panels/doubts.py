@@ -53,6 +53,7 @@ class Doubts:
     """Remembers what “Compare and check” found, and the `quick_rivals`."""
 
     def __init__(self) -> None:
+        self.rivalled: Fit | None = None  # the fit whose quick rivals were last tried
         self._leaders: list[tuple[Events, Model, float]] = []
         self._tests: list[tuple[Fit, str, float]] = []
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -167,9 +167,7 @@ class FitScreen(Screen):
             for key, box in boxes.items():
                 box.value = self._session.state.source.settings.get(key, box.value)
 
-    def _warn(self, rivals: Iterable[Fit] = ()) -> None:
-        for rival in rivals:
-            self._session.doubts.ranked(rival.events, rival.model, rival.aic)
+    def _warn(self) -> None:
         doubts = self._session.doubts.about(self._fit)
         self._warning.value = text.paragraphs(doubts, "vamlab-note")
         show_if(self._warning, doubts)
@@ -181,8 +179,15 @@ class FitScreen(Screen):
             self.status.awaited(lambda: None)
             return quick_rivals(best)
 
-        best = self._fit
-        self.status.run("Checking the model", work, self._warn, quiet=True)
+        def keep(rivals: list[Fit]) -> None:
+            for rival in rivals:
+                doubts.ranked(rival.events, rival.model, rival.aic)
+            doubts.rivalled = best
+            self._warn()
+
+        best, doubts = self._fit, self._session.doubts
+        if doubts.rivalled is not best:
+            self.status.run("Checking the model", work, keep, quiet=True)
 
     def _follow(self) -> None:
         if self._open:

@@ -27,7 +27,7 @@ def candidates(events: Events) -> list[Candidate]:
     No wear and a useless PM have models of their own, so the others' priors keep away from them:
     the data then tell the cases apart sooner. The bathtub is there so that early failures are not
     read as a lack of wear. Whoever chose a period of PM had a life in mind, so that is a rough
-    guess of it, which matters only when failures are few.
+    guess of it, which matters most when failures are few.
     """
     frailty = "gamma" if len(events.systems) > 1 else None
 
