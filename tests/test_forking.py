@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+import time
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -90,16 +91,25 @@ def test_copies_are_isolated_and_outlive_the_warm_process_but_not_the_server(tmp
     wait_until(lambda: all(map(has_ended, left)))
 
 
+def read_until(connection, wanted):
+    """The server's pings would keep a plain `recv` from ever timing out."""
+    deadline = time.monotonic() + 120
+    while not wanted(connection.recv_data(control_frame=True)[1]):
+        assert time.monotonic() < deadline
+
+
 def test_an_old_protocol_is_answered_and_a_killed_server_leaves_no_process(tmp_path):
     with serving(tmp_path) as (url, root):
         tab = Tab(url)
         address = f"ws{url.removeprefix('http')}api/kernels/{tab.kernel}/channels?session_id=old"
-        old = websocket.create_connection(address, timeout=30, http_no_proxy=["127.0.0.1"])
-        while "kernel_info_request" not in old.recv():
-            pass
+        old = websocket.create_connection(address, timeout=120, http_no_proxy=["127.0.0.1"])
+        # The server greets a new client only if the kernel is idle, so this one speaks first.
+        header = {"msg_id": "1", "msg_type": "kernel_info_request", "session": "", "version": "5.3"}
+        empty = {"parent_header": {}, "metadata": {}, "content": {}}
+        old.send(json.dumps({"header": header, "channel": "shell", **empty}))
+        read_until(old, lambda frame: b"kernel_info_reply" in frame)
         tab.ask(tab.panes[0], "bokeh")
-        while len(old.recv()) < 500_000:  # BokehJS goes to every client, in binary
-            pass
+        read_until(old, lambda frame: len(frame) > 500_000)  # BokehJS goes to every client
         left = root.children(recursive=True)
         root.kill()
     assert len(left) >= 2
