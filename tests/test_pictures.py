@@ -166,3 +166,9 @@ def test_notes_on_screen_use_the_sliders_words(fit):
     said = " ".join(wording.note_in_words(it, wording.labels_of(fit.layout)) for it in notes)
     assert "PM renewal chance p is on its bound" in said and "(wear-out shape β" in said
     assert not re.search("p_pm|beta", said)
+
+
+def test_a_system_that_is_called_like_a_parameter_keeps_its_name_on_screen():
+    events = vl.read_events("system,time\n" + "".join(f"beta,{it}\n" for it in (1, 3, 3, 7, 8)))
+    (note,) = [it for it in wording.notes_on(vl.fit(vl.Model("AGAN"), events)) if "rounding" in it]
+    assert "(beta at 3)" in note

@@ -7,6 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 Kind = TypeVar("Kind")
+_MARK = "\0"  # the readers let no file's text hold one
+
+
+def named(parameter: str) -> str:
+    """Mark a parameter's name in the fact of a `Message`, so that a screen can give its label."""
+    return f"{_MARK}{parameter}{_MARK}"
 
 
 class Message(str):
@@ -21,17 +27,24 @@ class Message(str):
     remedy: str
     options: tuple[str, ...]
     fields: dict[str, Any]
+    pieces: list[str]  # of the fact: words, a parameter's name, words, and so on
 
     def __new__(
         cls, fact: str, code: str = "", remedy: str = "", options: Iterable[str] = (), **fields: Any
     ) -> "Message":
+        pieces, fact = fact.split(_MARK), fact.replace(_MARK, "")
         self = super().__new__(cls, f"{fact} {remedy}" if remedy else fact)
+        self.pieces = pieces
         vars(self).update(code=code, fact=fact, remedy=remedy, options=(*options,), fields=fields)
         return self
 
     def prefixed(self, text: str) -> "Message":
         """The same message, opening with `text`."""
-        return Message(text + self.fact, self.code, self.remedy, self.options, **self.fields)
+        return self.saying(text + _MARK.join(self.pieces))
+
+    def saying(self, fact: str) -> "Message":
+        """The same message, with other words for its fact."""
+        return Message(fact, self.code, self.remedy, self.options, **self.fields)
 
 
 class Refusal(ValueError):

@@ -15,7 +15,7 @@ from vamlab.degradation.chain import LINKS, Chain
 from vamlab.degradation.design import Design
 from vamlab.degradation.inspections import Inspections
 from vamlab.engine.streams import Seed
-from vamlab.errors import DataError, Message, require_choice, require_instance
+from vamlab.errors import DataError, Message, named, require_choice, require_instance
 from vamlab.estimation import runner
 from vamlab.estimation.intervals import critical_value
 from vamlab.estimation.resampling import percentiles
@@ -71,10 +71,10 @@ class ChainFit(Result):
         for (i, name), value in zip(self.chain.slopes, self.params.iloc[self.chain.states - 1 :]):
             slope = f"slope_{i}_{name}"
             if design.constant[design.names.index(name)]:
-                fact = f"{slope} cannot be identified: the covariate is constant."
+                fact = f"{named(slope)} cannot be identified: the covariate is constant."
                 notes.append(Message(fact, "constant_covariate", name=slope))
             elif value == 0 and design.passed[i]:
-                fact = f"{slope} is on its bound, 0, and does not count in the AIC."
+                fact = f"{named(slope)} is on its bound, 0, and does not count in the AIC."
                 notes.append(Message(fact, "on_bound", name=slope))
         return notes
 

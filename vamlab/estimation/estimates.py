@@ -130,13 +130,15 @@ class Estimate:
         """The axis along which a parameter was searched."""
         return axis_for(engine, name, self.constraints.ranges.get(name))
 
+    def is_at(self, peak: Peak) -> bool:
+        """Whether the parameters are those of a maximum."""
+        return np.array_equal(self.layout.packed(peak.theta), self.layout.packed(self.theta))
+
     @property
     def best(self) -> Self:
         """This fit, back at its maximum."""
         top = self.peaks[0]
-        if np.array_equal(self.layout.packed(top.theta), self.layout.packed(self.theta)):
-            return self
-        return replace(self, loglik=top.value, theta=top.theta)
+        return self if self.is_at(top) else replace(self, loglik=top.value, theta=top.theta)
 
     def moved(self, values: Mapping[str, float], engine: Engine | None = None) -> Self:
         """This fit with some stored values changed, and its free alphas following."""

@@ -11,7 +11,7 @@ from vamlab.data.events import INSPECTION
 from vamlab.engine.engine import Engine
 from vamlab.engine.problem import Lowered, Segments
 from vamlab.engine.timeline import find_ties
-from vamlab.errors import Message, counted, listing
+from vamlab.errors import Message, counted, listing, named
 from vamlab.estimation import record_notes
 from vamlab.estimation.estimates import Estimate
 from vamlab.estimation.spread import systems_differ
@@ -63,13 +63,11 @@ def _ties(fit: Estimate, engine: Engine) -> Iterator[Message]:
         rows = np.flatnonzero(ties.tied)
         systems = (line.offsets.searchsorted(rows, "right") - 1) % len(events.systems)
         where = [(events.systems[it], float(at)) for it, at in zip(systems, line.time[rows])]
-        named, repeats = (
-            listing((f"{it} at {at:,.6g}" for it, at in where), 3),
-            bool(line.time[rows].any()),
-        )
+        places = listing((f"{it} at {at:,.6g}" for it, at in where), 3)
+        repeats = bool(line.time[rows].any())
         fact = (
             f"The log has {counted(len(rows), 'event')} with no time since the system was new or "
-            f"last maintained ({named}). Taken as exact, that can make the likelihood 0 or "
+            f"last maintained ({places}). Taken as exact, that can make the likelihood 0 or "
             "unbounded. It is put down to rounding, and the rate is read at an age of at least "
             f"{ties.least_age:.3g}, half the shortest other wait for a failure."
         )
@@ -103,35 +101,35 @@ def _parameters(fit: Estimate, engine: Engine) -> Iterator[Message]:
             if parameter.kind is GAMMA:
                 cause = "the covariate is constant, or follows from the other covariates"
             value = fit.theta[parameter.slot]
-            fact = f"{name} cannot be identified: {cause}. It was held at {value:g}."
+            fact = f"{named(name)} cannot be identified: {cause}. It was held at {value:g}."
             yield Message(fact, "held", parameter=name)
     for name in fit.free:
         if name not in fit.layout.scales:
             yield from _edges(fit, engine, name)
     if np.isclose(fit.theta[LOG_ALPHA], fit.constraints.ranges.get("alpha", ())).any():
-        fact = "alpha is on a bound that you set; the likelihood is higher beyond it."
+        fact = f"{named('alpha')} is on a bound that you set; the likelihood is higher beyond it."
         yield Message(fact, "on_bound", parameter="alpha")
 
 
 def _edges(fit: Estimate, engine: Engine, name: str) -> Iterator[Message]:
     axis = fit.axis(name, engine)
-    value, kind = fit.theta[axis.slot], axis.kind
+    value, kind, its_name = fit.theta[axis.slot], axis.kind, named(name)
     trials = np.array([fit.theta] * 3)
     trials[:, axis.slot] = axis.value(np.linspace(axis.low, axis.high, 3))
     if np.all(np.abs(engine.values(trials) - fit.loglik) < 1e-8):
-        fact = f"{name} cannot be identified: every value fits these data equally well."
+        fact = f"{its_name} cannot be identified: every value fits these data equally well."
         yield Message(fact, "flat", parameter=name)
     elif value in axis.limits:
         fact = (
-            f"{name} ran to the limit of the search, {value:.3g}: the likelihood has no maximum in "
-            f"that direction. {kind.runaway}. Fix {name}, or use a simpler model."
+            f"{its_name} ran to the limit of the search, {value:.3g}: the likelihood has no "
+            f"maximum in that direction. {kind.runaway}. Fix {its_name}, or use a simpler model."
         )
         yield Message(fact, "runaway", parameter=name)
     elif value in (axis.at_low, axis.at_high):
         meaning = kind.at_ends.get(value, "the likelihood is higher beyond it")
         harm = kind is RHO and not value
         remedy = "bounds= can allow a harmful effect, rho < 0." * harm
-        fact = f"{name} is on its bound, {value:g}: {meaning}."
+        fact = f"{its_name} is on its bound, {value:g}: {meaning}."
         yield Message(fact, "on_bound", remedy, ["bounds"] * harm, parameter=name)
 
 
@@ -160,7 +158,7 @@ def _rivals(fit: Estimate, engine: Engine) -> Iterator[Message]:
     for rival in fit.peaks[1:3]:
         if (drop := fit.peaks[0].value - rival.value) < RIVAL_GAP:
             values = {name: float(rival.theta[fit.layout.slots[name]]) for name in shown}
-            where = listing(f"{name} {value:.4g}" for name, value in values.items())
+            where = listing(f"{named(name)} {value:.4g}" for name, value in values.items())
             fact = (
                 f"A rival maximum ({where}) is only {drop:.2f} lower in log-likelihood: the data "
                 "do not settle between the two."
@@ -187,10 +185,10 @@ def _no_ageing(fit: Estimate, engine: Engine) -> Iterator[Message]:
         )
         near = flat.value > fit.loglik - DROP_95
     if near:
-        where = listing(f"{name} = {value:g}" for name, value in ageless.items())
+        where = listing(f"{named(name)} = {value:g}" for name, value in ageless.items())
         fact = (
             f"The data are consistent with no ageing ({where}). Taking age off then changes "
-            f"nothing, so {listing(affected)} cannot be identified with confidence."
+            f"nothing, so {listing(map(named, affected))} cannot be identified with confidence."
         )
         yield Message(fact, "no_ageing", parameters=affected)
 
@@ -205,7 +203,8 @@ def _size(fit: Estimate, engine: Engine) -> Iterator[Message]:
         )
     if abs(fit.theta[LOG_ALPHA]) > 700:
         yield Message(
-            f"alpha is exp({fit.theta[LOG_ALPHA]:.6g}), beyond what a float can show. The fit is "
-            "not affected. Use a unit of time nearer the ages, and centre the covariates.",
+            f"{named('alpha')} is exp({fit.theta[LOG_ALPHA]:.6g}), beyond what a float can show. "
+            "The fit is not affected. Use a unit of time nearer the ages, and centre the "
+            "covariates.",
             "alpha_overflows",
         )

@@ -100,7 +100,6 @@ def report(state: State, plots: Sequence[Plot]) -> bytes:
         )
     maintenances = efficiency_table(state).fillna({"kind": ""})
     labels = wording.labels_of(best.layout)
-    notes = [wording.note_in_words(it, labels) for it in best.notes]
     estimates = parameter_table(state).replace({"parameter": labels})
     maxima = best.maxima.rename(columns=labels | {"loglik": "Log-likelihood"})
     treated = ["Each system is treated as new at the start of its record."] * state.as_new
@@ -109,7 +108,7 @@ def report(state: State, plots: Sequence[Plot]) -> bytes:
 <link rel="icon" href="data:,"><style>{_REPORT_STYLE}</style></head><body>
 <h1>Maintenance analysis: {escape(state.source.title)}</h1>
 {text.paragraphs([best.events.description, best.headline() + ".", *treated])}
-<h2>Findings</h2>{text.paragraphs([*findings(best), *notes, *shown])}
+<h2>Findings</h2>{text.paragraphs([*findings(best), *wording.notes_on(best), *shown])}
 <div class="plots" id="plots"></div>
 <h2>Estimates and 95% intervals</h2>{text.table(estimates)}
 <h2>Local maxima</h2>{text.table(maxima, {"Log-likelihood": ".3f"})}

@@ -50,8 +50,7 @@ _PLANNING, _COMPARING, _REPLANNING = "Planning", "Comparing policies", "Replanni
 
 def fit_notes(fit: Fit) -> str:
     """A fit's notes as HTML, for a screen whose results rest on it."""
-    labels = wording.labels_of(fit.layout)
-    notes = (wording.note_in_words(it, labels, under="Explore") for it in fit.notes)
+    notes = wording.notes_on(fit, under="Explore")
     return text.paragraphs((f"Note on the fit: {it}" for it in notes), "vamlab-note")
 
 

@@ -138,7 +138,7 @@ class Lab(parts.Screen):
     def _fit(self) -> None:
         def work() -> tuple[Fit, Sequence[str]]:
             found = fit(model, events)
-            return found, found.notes
+            return found, wording.notes_on(found)
 
         model, events = self._scenario.layout.model, self._events
         self.status.run("Fitting", work, lambda found: self._show_fit(*found))
@@ -151,7 +151,7 @@ class Lab(parts.Screen):
         )
         self._conclude(
             f"This log gives {', '.join(pairs)}.",
-            *(wording.note_in_words(it, wording.labels_of(found.layout)) for it in notes[:1]),
+            *notes[:1],
             "Another log would give other values.",
         )
 

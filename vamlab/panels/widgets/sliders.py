@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
 
 from vamlab.estimation.fitting import Fit
 from vamlab.panels.session import Session
@@ -89,8 +88,7 @@ class Sliders(widgets.VBox):
             (f"peak {rank + 1}, {drop:.2f} lower", rank) for rank, drop in enumerate(drops) if rank
         ]
         parts.show_if(self._maxima, drops[1:])
-        notes = (wording.note_in_words(it, wording.labels_of(best.layout)) for it in best.notes)
-        self._notes.value = text.paragraphs(notes, "vamlab-note")
+        self._notes.value = text.paragraphs(wording.notes_on(best), "vamlab-note")
 
     def draw(self) -> None:
         state = self._session.state
@@ -99,15 +97,8 @@ class Sliders(widgets.VBox):
             self._build(state.best)
         for name, slider in self.sliders.items():
             slider.put(point.theta[point.layout.slots[name]])
-        peaks = enumerate(state.best.peaks)
-        self._maxima.value = next(
-            (
-                rank
-                for rank, it in peaks
-                if np.array_equal(*point.layout.packed(np.array([it.theta, point.theta])))
-            ),
-            -1,
-        )
+        ranks = (rank for rank, it in enumerate(state.best.peaks) if point.is_at(it))
+        self._maxima.value = next(ranks, -1)
 
         score = text.score(point.loglik, state.best.loglik)
         scale = (

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 from vamlab.errors import Message
+from vamlab.estimation.fitting import Fit
 from vamlab.model.layout import Layout
 from vamlab.panels.widgets import text
 
@@ -21,21 +21,17 @@ def lowered(label: str) -> str:
     return label if label[:2].isupper() else label[0].lower() + label[1:]
 
 
-def note_in_words(note: str, labels: Mapping[str, str], *, under: str = "") -> str:
-    """A note on a fit, with labels for the parameters that it is about."""
-    said = text.for_the_screen(note, under=under)
-    if not isinstance(note, Message):
-        return said
+def note_in_words(note: Message, labels: Mapping[str, str], *, under: str = "") -> str:
+    """A note on a fit, with labels for the parameters that it names."""
     if note.code == "taken_as_new":  # a log that comes that way has no tick to undo it
         return note.fact
-    fields = note.fields
-    names = {fields.get("parameter"), fields.get("name"), "alpha", "beta"}
-    names.update(fields.get("parameters", ()), fields.get("values", ()))
-    known = sorted(names & labels.keys(), key=str, reverse=True)  # a name before its prefixes
+    said, *rest = note.pieces
+    for name, words in zip(rest[::2], rest[1::2]):
+        label = labels.get(name, name)
+        said += (label if not said or said.endswith(". ") else lowered(label)) + words
+    return text.for_the_screen(note.saying(said), under=under)
 
-    def label(match: re.Match[str]) -> str:
-        opens = not match.start() or said[: match.start()].endswith(". ")
-        return labels[match[0]] if opens else lowered(labels[match[0]])
 
-    pattern = "|".join(re.escape(str(it)) for it in known)
-    return re.sub(rf"(?<!\w)(?:{pattern})(?!\w)", label, said) if known else said
+def notes_on(fit: Fit, *, under: str = "") -> list[str]:
+    """A fit's notes, in the words of its sliders."""
+    return [note_in_words(it, labels_of(fit.layout), under=under) for it in fit.notes]
