@@ -19,23 +19,12 @@ from vamlab.data.reading.questions import offer
 from vamlab.data.reading.reader import with_pm_file
 from vamlab.data.reading.sources import read_content
 from vamlab.errors import Message
+from vamlab.model.baselines import BASELINES
+from vamlab.model.model import PM_RISKS
 
 # The options of commands that messages may name.
-_FLAGGED = (
-    *reader_flags.OPTIONS,
-    "new_at_start",
-    "fixed",
-    "bounds",
-    "pm",
-    "cm",
-    "baseline",
-    "frailty",
-    "method",
-    "by",
-    "pm_cost",
-    "cm_cost",
-    "life",
-)
+_FLAGGED = (*reader_flags.OPTIONS, "pm", "cm", "baseline", "frailty", "new_at_start")
+_FLAGGED += ("fixed", "bounds", "method", "by", "pm_cost", "cm_cost", "life")
 
 
 def _fixed(text: str) -> tuple[str, float]:
@@ -56,6 +45,15 @@ def _parser(name: str, description: str, *, reads: bool) -> argparse.ArgumentPar
     if reads:
         reader_flags.add_to(parser)
     return parser
+
+
+def _add_list(
+    parser: argparse.ArgumentParser, flag: str, form: str, about: str, read: Any = str
+) -> None:
+    """Add a flag that takes several values, and can be repeated."""
+    parser.add_argument(
+        flag, type=read, nargs="+", action="extend", default=[], metavar=form, help=about
+    )
 
 
 def _with_flags(message: str) -> str:
@@ -87,10 +85,10 @@ def _events(arguments: argparse.Namespace) -> vl.Events:
     return events
 
 
-def _pm_effects(given: list[str] | None) -> str | dict[str, str] | None:
+def _pm_effects(given: list[str]) -> str | dict[str, str] | None:
     if given and all("=" in it for it in given):
         return dict(map(reader_flags.pair, given))
-    if given and len(given) > 1:
+    if len(given) > 1:
         raise vl.ModelError(
             "--pm takes one effect, or KIND=EFFECT for each kind of PM.", "mixed_effects"
         )
@@ -104,46 +102,14 @@ def _fit(argv: Sequence[str]) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a log, or a saved analysis whose data are used")
     add("--cm", default="ABAO", metavar="EFFECT", help="what a repair does (default: ABAO)")
-    add(
-        "--pm",
-        nargs="+",
-        action="extend",
-        metavar="EFFECT",
-        help="what a PM does, or KIND=EFFECT for each kind",
-    )
-    add("--baseline", default="weibull", help="weibull (default), loglinear or weibull3")
-    add(
-        "--covariate",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME",
-        help="covariates in the model",
-    )
-    add(
-        "--fixed",
-        type=_fixed,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="hold parameters",
-    )
-    add(
-        "--bounds",
-        type=_bounds,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=LOW:HIGH",
-        help="as in rho_cm=-1:1",
-    )
+    _add_list(parser, "--pm", "EFFECT", "what a PM does, or KIND=EFFECT for each kind")
+    add("--baseline", default="weibull", help=f"{', '.join(BASELINES)} (default: weibull)")
+    _add_list(parser, "--covariate", "NAME", "covariates in the model")
+    _add_list(parser, "--fixed", "NAME=VALUE", "hold parameters", _fixed)
+    _add_list(parser, "--bounds", "NAME=LOW:HIGH", "as in rho_cm=-1:1", _bounds)
     add("--frailty", nargs="?", const="gamma", help="let systems differ, by a gamma multiplier")
     add("--new-at-start", action="store_true", help="treat systems as new when recording began")
-    add(
-        "--pm-risk",
-        help="PM competes with failure: independent, proportional or langseth-lindqvist",
-    )
+    add("--pm-risk", help=f"PM competes with failure: {', '.join(PM_RISKS)}")
     add("--separate-effects", action="store_true", help="maintenance acts on each risk separately")
     add("--inspections", action="store_true", help="model whether each inspection leads to a PM")
     add("--method", default="direct", help="direct (default), or em for BP")
@@ -160,13 +126,8 @@ def _fit(argv: Sequence[str]) -> None:
         saving.require_replaceable(arguments.save)
     events = _events(arguments)
     events = events.new_at_start() if arguments.new_at_start else events
-    fit = vl.fit(
-        model,
-        events,
-        fixed=dict(arguments.fixed),
-        bounds=dict(arguments.bounds),
-        method=arguments.method,
-    )
+    constraints: dict[str, Any] = {"fixed": dict(arguments.fixed), "bounds": dict(arguments.bounds)}
+    fit = vl.fit(model, events, method=arguments.method, **constraints)
     if arguments.save:
         vl.save(fit, arguments.save)
     if not arguments.json:
@@ -175,11 +136,9 @@ def _fit(argv: Sequence[str]) -> None:
     def finite(value: float) -> float | None:
         return value if math.isfinite(value) else None
 
-    result = {
-        "params": {name: finite(it) for name, it in fit.params.items()},
-        "loglik": finite(fit.loglik),
-    }
-    return print(json.dumps({**result, "aic": finite(fit.aic), "notes": fit.notes}, indent=2))
+    params = {name: finite(it) for name, it in fit.params.items()}
+    scores = {"loglik": finite(fit.loglik), "aic": finite(fit.aic)}
+    return print(json.dumps({"params": params, **scores, "notes": fit.notes}, indent=2))
 
 
 def _price(text: str) -> tuple[str | None, float]:
@@ -204,26 +163,12 @@ def _review(argv: Sequence[str]) -> None:
     add("--by", metavar="COLUMN", help="the column of classes (default: all are one class)")
     for name, what in (("--pm-cost", "a PM"), ("--cm-cost", "a failure")):
         about = f"the cost of {what} (default: the log's own)"
-        add(
-            name,
-            type=_price,
-            nargs="+",
-            action="extend",
-            default=[],
-            metavar="[CLASS=]COST",
-            help=about,
-        )
+        _add_list(parser, name, "[CLASS=]COST", about, _price)
     add("--horizon", type=float, help="of the forecast (default: a year)")
     add("--life", type=float, help="over which costs are averaged (default: twice the record)")
     add("--seed", type=int, default=0)
-    add(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a report (.html) or a workbook (.xlsx); can be repeated",
-    )
+    about = "a report (.html) or a workbook (.xlsx); can be repeated"
+    add("-o", "--output", action="append", default=[], metavar="FILE", help=about)
     arguments = parser.parse_args(argv)
     for path in map(Path, arguments.output):
         if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
@@ -270,11 +215,7 @@ def _serve(argv: Sequence[str]) -> None:
     add("file", metavar="FILE", nargs="?", help="a log or a saved analysis to open")
     add("--port", type=int, help="default: 8866, or any free port")
     add("--no-browser", action="store_true", help="only print the address")
-    add(
-        "--host",
-        default="127.0.0.1",
-        help="the address to listen on; beyond loopback a token is required",
-    )
+    add("--host", default="127.0.0.1", help="where to listen; beyond loopback a token is required")
     add("--token", help="the token that visitors must give; by default a random one when needed")
     add("--version", action="version", version=f"vamlab {vl.__version__}")
     arguments = parser.parse_args(argv)

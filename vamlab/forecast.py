@@ -64,6 +64,7 @@ class Forecast(Result):
     notes: tuple[str, ...]
     fit_notes: tuple[str, ...]
     totals: Ints  # the fleet's failures in each future
+    _main = "systems"
 
     def _headline(self) -> str:
         total = self.fleet
@@ -72,10 +73,6 @@ class Forecast(Result):
             f"within {self.horizon:,.6g} "
             f"({self.level:.0%} prediction interval {total.lower:,.0f} to {total.upper:,.0f})."
         )
-
-    def table(self) -> pd.DataFrame:
-        """Return `systems`."""
-        return self.systems
 
     def _display(self) -> Display:
         return advice_display([self.headline, *self.notes], self.fit_notes)

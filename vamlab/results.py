@@ -55,6 +55,8 @@ def advice_display(sentences: Sequence[str], fit_notes: Sequence[str]) -> Displa
 class Result:
     """A subclass gives `_headline`, `table` and `notes`, and may arrange its own `_display`."""
 
+    _main = "summary"  # the attribute that `table` returns, unless a subclass builds one
+
     if TYPE_CHECKING:  # a field of some results, and a property of others
 
         @property
@@ -70,7 +72,7 @@ class Result:
 
     def table(self) -> pd.DataFrame:
         """Return the result's main figures."""
-        raise NotImplementedError
+        return getattr(self, self._main)
 
     def _display(self) -> Display:
         return Display(self.headline, self.table(), self.notes)

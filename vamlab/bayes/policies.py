@@ -168,10 +168,8 @@ def _threshold(
     curve = pd.DataFrame(
         [_cost_rate(post, threshold=it, cycles=500, **shared) for it in grid], grid
     )
-    level, close = (
-        float(curve.cost_rate.idxmin()),
-        grid[curve.cost_rate <= NEAR * curve.cost_rate.min()],
-    )
+    level = float(curve.cost_rate.idxmin())
+    close = grid[curve.cost_rate <= NEAR * curve.cost_rate.min()]
     nearest = min(
         (it for it in plans if it.maintain), key=lambda it: abs(math.log(it.threshold / level))
     )

@@ -54,10 +54,6 @@ class Life(Result):
     def _headline(self) -> str:
         return "Steps until each state is reached"
 
-    def table(self) -> pd.DataFrame:
-        """Return `summary`."""
-        return self.summary
-
     def _display(self) -> Display:
         return Display(self.headline, self.summary.round(2), self.notes)
 

@@ -21,9 +21,8 @@ def _link(probit: bool, x: float) -> tuple[float, float]:
     chance = math.erfc(-x / math.sqrt(2)) / 2 if probit else 1 / (1 + math.exp(-x))
     if not _SMALLEST < chance < 1 - _SMALLEST:
         return min(max(chance, _SMALLEST), 1 - _SMALLEST), 0.0
-    return chance, math.exp(-x * x / 2) / math.sqrt(2 * math.pi) if probit else chance * (
-        1 - chance
-    )
+    slope = math.exp(-x * x / 2) / math.sqrt(2 * math.pi) if probit else chance * (1 - chance)
+    return chance, slope
 
 
 @inlined_kernel

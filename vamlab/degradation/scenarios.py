@@ -18,14 +18,14 @@ Scenario = Mapping[str, Any] | None
 _SMOOTHED_POINTS = 200
 
 
-class Path(NamedTuple):
+class CovariatePath(NamedTuple):
     """A covariate as a function of the step. A rising one never falls in any unit."""
 
     at: Callable[[Ints], Floats]
     rising: bool = False
 
 
-def _smoothed_mean(data: Inspections, name: str) -> Path:
+def _smoothed_mean(data: Inspections, name: str) -> CovariatePath:
     """A cubic through the mean over the units in service, then its mean slope or its mean level."""
     table, ends = data.covariate_table, data._time[data._last]
     changes = np.diff(table.columns([name])[:, 0])[np.diff(table.system) == 0]
@@ -36,7 +36,7 @@ def _smoothed_mean(data: Inspections, name: str) -> Path:
     values = values.reshape(len(units), -1)
     serving = (ends[units, None] >= steps) | (ends[units] == ends[units].max())[:, None]
     if not changes.any():
-        return Path(lambda step: np.full(len(step), values.mean()))
+        return CovariatePath(lambda step: np.full(len(step), values.mean()))
     if rising:  # averaging the increments keeps the mean from jumping when a unit leaves
         increments = np.average(np.diff(values), 0, serving[:, 1:])
         mean = values[:, 0].mean() + np.append(0, increments.cumsum())
@@ -45,14 +45,14 @@ def _smoothed_mean(data: Inspections, name: str) -> Path:
     cubic = np.polynomial.Polynomial.fit(steps, mean, min(3, len(steps) - 1))
     smooth = cubic(steps).clip(mean.min(), mean.max())
     if not rising:
-        return Path(lambda step: np.interp(step, steps, smooth, right=mean.mean()))
+        return CovariatePath(lambda step: np.interp(step, steps, smooth, right=mean.mean()))
     smooth, slope = np.maximum.accumulate(smooth), (mean[-1] - mean[0]) / steps[-1]
-    return Path(
+    return CovariatePath(
         lambda step: np.interp(step, steps, smooth) + slope * (step - steps[-1]).clip(0), True
     )
 
 
-def _given(name: str, given: Any) -> Path:
+def _given(name: str, given: Any) -> CovariatePath:
     def at(step: Ints) -> Floats:
         with suppress(TypeError, ValueError, IndexError):
             if callable(given):
@@ -68,7 +68,7 @@ def _given(name: str, given: Any) -> Path:
             name=name,
         )
 
-    return Path(at)
+    return CovariatePath(at)
 
 
 class Paths:

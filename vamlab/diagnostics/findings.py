@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 from vamlab.diagnostics.trends import trend_tests
 from vamlab.diagnostics.wear import Wear, wear_verdict
@@ -40,9 +41,7 @@ class _Span:
         pieces = profile_interval(fit, name).pieces
         bounds = {*fit.constraints.ranges.get(name, ())}
         kind = fit.layout.parameters[name].kind
-        bounds -= {
-            end for end, closed in zip(kind.searched, kind.closed) if closed
-        }  # the model's own
+        bounds -= {*compress(kind.searched, kind.closed)}  # the model's own
         ends = pieces[0][0], pieces[-1][1]
         cuts = tuple(end for end in ends if end in bounds and math.isfinite(end))
         return cls(fit.params[name], pieces, cuts)
@@ -195,11 +194,8 @@ def _failed_pms(fit: Fit) -> list[str]:
         return [
             f"at these estimates, {len(failed):,} of the {len(table):,} PMs did next to nothing"
         ]
-    when = (
-        failed.date.dt.strftime("on %Y-%m-%d")
-        if "date" in failed
-        else failed.time.map("at age {:,.6g}".format)
-    )
+    when = failed.time.map("at age {:,.6g}".format)
+    when = failed.date.dt.strftime("on %Y-%m-%d") if "date" in failed else when
     return [f"at these estimates, the PM {' and the PM '.join(when)} did next to nothing"]
 
 

@@ -19,11 +19,11 @@ from vamlab.engine.processes import new_states, process_of
 from vamlab.errors import ModelError
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.fitting import fit as fit_model
+from vamlab.estimation.notes import DROP_95
 from vamlab.model.baselines import Trend
 from vamlab.model.layout import Layout
 from vamlab.model.parameters import RATIO, RHO, P
 
-_RIVAL_DROP = 1.9207  # a maximum this close to the best is inside the 95% interval
 _STEEP = 12.0  # a wear-out shape beyond which one or two failures can make a cliff
 
 
@@ -126,12 +126,9 @@ def wear_verdict(fit: Fit) -> Wear:
     baseline, direction = require_fit(fit).layout.baseline, direction_of(fit.layout, fit.theta)
     if baseline.shape not in fit.free or fit.best is not fit:
         return Wear("set", direction)
-    rivals = (it.theta for it in fit.peaks if it.value > fit.loglik - _RIVAL_DROP)
-    if (
-        direction
-        and {direction_of(fit.layout, it) for it in rivals} == {direction}
-        and _beats_no_wear(fit)
-    ):
+    rivals = (it.theta for it in fit.peaks if it.value > fit.loglik - DROP_95)
+    agree = all(direction_of(fit.layout, it) == direction for it in rivals)
+    if direction and agree and _beats_no_wear(fit):
         return Wear("wears" if direction > 0 else "improves", direction)
     flat = baseline.constant_at.get(baseline.shape)
     low, high = fit.constraints.ranges.get(baseline.shape, (-np.inf, np.inf))

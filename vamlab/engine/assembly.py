@@ -106,11 +106,9 @@ def assemble(
         arrivals["gathers"], arrivals["gathers"][line.offsets[1:] - 1] = hidden, True
 
     scales, status = np.zeros(2, tables.SCALE), np.zeros(1, tables.STATUS)
-    scales["count"][0], status["feasible"], status["must_renew"] = (
-        systems["failures"].sum(),
-        True,
-        -1,
-    )
+    scales["count"][0] = systems["failures"].sum()
+    status["feasible"] = True
+    status["must_renew"] = -1
     status["bins"] = pasts.bins_at(fineness or 0)
     failure, pm = _table(Risk, size), _table(Risk, size * bool(layout.timing))
     failure[0], failure[1] = line.observed[segment_rows], line.failed[segment_rows]

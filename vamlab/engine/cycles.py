@@ -154,11 +154,9 @@ def run_cycles(
             if fails:
                 lives.repair(process, state, life)
             elif stop == jump_time:
-                life.now, life.linear, jumps = (
-                    stop,
-                    life.linear + given.jump_scale * jump,
-                    jumps + 1,
-                )
+                life.now = stop
+                life.linear += given.jump_scale * jump
+                jumps += 1
                 steps, jump = _next_jump(streams.substream(jump_key, jumps), shape, given.mean_path)
                 jump_step += steps
             else:

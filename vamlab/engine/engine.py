@@ -53,10 +53,8 @@ class Engine:
         self.has_limit = layout.on_intensity and not self.is_late
         self._fineness, self._is_rough = fineness if self.is_late else None, False
         self._branching = self.hidden & (not self.is_late)
-        most, everything = (
-            _ALWAYS_EXACT_SEGMENTS / (1 if self.solves_alpha else 20),
-            len(self.hidden),
-        )
+        most = _ALWAYS_EXACT_SEGMENTS / (1 if self.solves_alpha else 20)
+        everything = len(self.hidden)
         self._allocate(everything if self._size_with(everything) <= most else _FIRST_WINDOW)
 
     @classmethod
@@ -180,11 +178,8 @@ class Engine:
     def alpha(self) -> float:
         """After an evaluation: what multiplies the scores' exposures."""
         scale = self.problem.scales[0]
-        return (
-            1.0
-            if self.layout.timing
-            else math.exp(min(scale["log_factor"] + scale["log_unit"], 700))
-        )
+        log_alpha = 0.0 if self.layout.timing else scale["log_factor"] + scale["log_unit"]
+        return math.exp(min(log_alpha, 700))
 
     def renewal_chances(self) -> Floats:
         """After an evaluation: each row's p; NaN unless it is BP."""

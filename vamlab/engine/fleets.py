@@ -144,14 +144,8 @@ def run_fleet(
             log_multipliers = log_gamma_draws(
                 log_multipliers + theta[FRAILTY], np.random.default_rng(key)
             )
-    arguments = (
-        _runner(layout, theta, len(fleet.triggers)),
-        fleet,
-        systems,
-        starts,
-        log_multipliers,
-        key,
-    )
+    runner = _runner(layout, theta, len(fleet.triggers))
+    arguments = runner, fleet, systems, starts, log_multipliers, key
     parts: list[Records] = []
 
     def fill(first_run: int, room: int) -> int:

@@ -190,12 +190,10 @@ def _live_step(problem: Problem, repair: Repair, cohort: int, shift: int, newest
 def _settle_arrivals(problem: Problem, repair: Repair, cohort: int, shift: int) -> None:
     """Let repaired mass fail once more in the rest of the step, and add it all to a cohort."""
     past, cells = problem.past, rows_as(Cells, problem.past.cells)
-    mass, band, first, second = (
-        past.lattice[cohort],
-        past.cohorts[cohort],
-        past.cohorts[-1],
-        past.cohorts[-2],
-    )
+    mass = past.lattice[cohort]
+    band = past.cohorts[cohort]
+    first = past.cohorts[-1]
+    second = past.cohorts[-2]
     _open(second, 0.0)
     for cell in range(first.low, first.high):
         failed = cells.arrived[cell] * cells.fails_again[cell]
@@ -265,10 +263,8 @@ def carry(problem: Problem, theta: Floats, stretch: Stretch, count: int) -> int:
         mass, band = past.lattice[cohort], past.cohorts[cohort]
         for at in range(band.low, band.high):
             if mass[at] > _NEGLIGIBLE and count < len(it.age) - len(problem.rows):
-                it.age[count], it.log_weight[count] = (
-                    (at - stretch.stride) * spacing + stretch.step / 2,
-                    math.log(mass[at]),
-                )
+                it.age[count] = (at - stretch.stride) * spacing + stretch.step / 2
+                it.log_weight[count] = math.log(mass[at])
                 it.newest[count], count = steps * stretch.step - band.born, count + 1
                 fits &= mass[at] < 1e-6 or at < room - steps * stretch.stride - 4
             else:

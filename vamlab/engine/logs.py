@@ -107,10 +107,8 @@ def _next_by_chance(runner: Runner, can_fail: bool, key: int) -> tuple[float, in
     if runner.timing == Timing.LANGSETH_LINDQVIST:
         return next_alert(runner.failure, runner.state, life.linear, key)
     if runner.timing == Timing.INDEPENDENT or runner.timing == Timing.PROPORTIONAL:
-        state, amount = (
-            runner.second if runner.separate else runner.state,
-            streams.exponential(key, 0),
-        )
+        state = runner.second if runner.separate else runner.state
+        amount = streams.exponential(key, 0)
         wait = states.time_to_exposure(runner.pm, state, life.linear, amount)
     failure = lives.time_to_failure(runner.failure, runner.state, life) if can_fail else math.inf
     return (failure, REPAIR) if failure < wait else (wait, FIRST_PM)
@@ -172,10 +170,8 @@ def _live_stretch(runner: Runner, fleet: Fleet, key: int) -> tuple[int, Ending]:
     states.grow_older(runner.second, duration)
     life.now, life.budget = stop, life.budget if at_risk and not fleet.tick else budget
     if action == _STEP:
-        life.linear, cursor.step = (
-            fleet.step_linear[cursor.step] + cursor.log_multiplier,
-            cursor.step + 1,
-        )
+        life.linear = fleet.step_linear[cursor.step] + cursor.log_multiplier
+        cursor.step += 1
     elif action == _TICK:
         cursor.ticks += 1
         life.budget -= states.intensity_after(process, state, life.linear, 0.0) * fleet.tick
@@ -238,10 +234,8 @@ def simulate_fleet(
         for index in range(len(runner.fired)):
             runner.fired[index] = 0.0
         cursor.system, cursor.key = systems[run], streams.substream(key, run)
-        cursor.date, cursor.step = (
-            fleet.date_offsets[cursor.system],
-            fleet.step_offsets[cursor.system],
-        )
+        cursor.date = fleet.date_offsets[cursor.system]
+        cursor.step = fleet.step_offsets[cursor.system]
         cursor.ticks, cursor.pms, cursor.log_multiplier = 0, 0, log_multipliers[run]
         keys = streams.substream(cursor.key, 0), streams.substream(cursor.key, 1)
         lives.begin(runner.life[0], cursor.log_multiplier, keys[0], keys[1])

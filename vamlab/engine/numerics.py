@@ -174,10 +174,8 @@ def on_stack(typing: Any, size: Any) -> Any:
     array = types.float64[::1]
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        made, cell = (
-            context.make_array(array)(context, builder),
-            context.get_constant(types.intp, 8),
-        )
+        made = context.make_array(array)(context, builder)
+        cell = context.get_constant(types.intp, 8)
         data = cgutils.alloca_once(
             builder, context.get_data_type(types.float64), size.literal_value
         )

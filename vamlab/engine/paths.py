@@ -59,10 +59,8 @@ def _within_systems(engine: Engine, values: Floats) -> Floats:
 def _trace_branches(engine: Engine, log_z: Floats) -> Trace:
     problem, weights, line = engine.problem, engine.weights(log_z), engine.timeline
     segments, failure = Segments(*problem.segments), Risk(*problem.failure)
-    entering, (surviving, share) = (
-        engine.by_row(weights.entering)[0],
-        engine.by_row(weights.entering - weights.exposure),
-    )
+    entering = engine.by_row(weights.entering)[0]
+    surviving, share = engine.by_row(weights.entering - weights.exposure)
     leaving, last_share = engine.by_row(weights.leaving)
     log_rate = failure.log_rate + problem.scales["log_factor"][0] + log_z[line.system[engine.rows]]
     rate = _mean(engine, np.exp(log_rate + (problem.extra[0] if problem.extra.size else 0)), share)
@@ -197,11 +195,9 @@ def _with_gamma_multipliers(engine: Engine, found: Path, variance: float) -> Pat
 @np.errstate(over="ignore")
 def _with_pm_risk(engine: Engine, found: Path) -> Path:
     """What survival gives is the two risks together; split it by the trapezoidal rule."""
-    problem, weights, factors = (
-        engine.problem,
-        engine.weights(),
-        engine.problem.scales["log_factor"],
-    )
+    problem = engine.problem
+    weights = engine.weights()
+    factors = engine.problem.scales["log_factor"]
     alerts, share = Alerts(*problem.extra), engine.by_row(weights.entering - weights.exposure)[1]
     halfway = engine.by_row(weights.entering)[1] + share
     own = Risk(*problem.failure).exposure * np.exp(factors[0] + problem.scales["log_unit"][0])

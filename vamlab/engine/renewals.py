@@ -84,10 +84,8 @@ def weigh_segments(problem: Problem, alphas: Floats, entering: Floats, renewed: 
         forward(problem, problem.systems[index], alphas[index])
     for index in range(len(problem.branches) - 1, -1, -1):
         branch = problem.branches[index]
-        birth, last = (
-            _birth_weight(problem, branch.origin),
-            problem.systems[branch.system].stop_row - 1,
-        )
+        birth = _birth_weight(problem, branch.origin)
+        last = problem.systems[branch.system].stop_row - 1
         weight, future = 0.0, -math.inf
         for row in range(branch.first_row, branch.stop_row):
             at = row + branch.shift

@@ -49,10 +49,8 @@ def _walk(problem: Problem, lowers: bool, looks_ahead: bool) -> bool:
         possible = branch.origin < 0 or effects[rows[branch.origin].action].chance > 0
         for step in range(branch.stop_row - branch.first_row):
             # Unsigned, an index needs no check for being counted from the end.
-            row, at = (
-                np.uint64(branch.first_row + step),
-                np.uint64(branch.first_row + branch.shift + step),
-            )
+            row = np.uint64(branch.first_row + step)
+            at = np.uint64(branch.first_row + branch.shift + step)
             action, hazard = rows[row].action, 0.0
             if lowers:
                 hazard, lowered.offset[at] = lowered.hazard[at], state[OFFSET] if possible else 0.0
@@ -182,11 +180,9 @@ def _measure_hazards(
     table: Floats, of_risk: Floats, extra: Floats, top: float, unit: float
 ) -> None:
     """Fill what ARI needs of the baseline, without the covariates."""
-    segments, risk, lowered = (
-        rows_as(Segments, table),
-        rows_as(Risk, of_risk),
-        rows_as(Lowered, extra),
-    )
+    segments = rows_as(Segments, table)
+    risk = rows_as(Risk, of_risk)
+    lowered = rows_as(Lowered, extra)
     for at in range(len(risk.log_rate)):
         log_hazard = risk.log_rate[at] - segments.linear[at] + top - unit
         # The hazard is truly infinite only at age 0, where there is nothing to take off.

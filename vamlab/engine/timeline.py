@@ -183,10 +183,8 @@ def build_timeline(
         )
         order = np.lexsort((rank, time, system))
         places = np.argsort(order)
-        position, counted = (
-            places[:known],
-            np.column_stack([places[failures], places[known + which].reshape(-1, 2)]),
-        )
+        position = places[:known]
+        counted = np.column_stack([places[failures], places[known + which].reshape(-1, 2)])
         system, time, action = system[order], time[order], action[order]
         offsets = system.searchsorted(np.arange(len(offsets)))
         looked_up = np.where(rank[order] == 0, np.nextafter(time, 0), time.clip(0))
@@ -214,20 +212,17 @@ def _with_random_pm(layout: Layout, events: Events, line: Timeline) -> Timeline:
     if not layout.model.separate_effects:
         return line._replace(is_pm=is_pm, pm_observed=~never, horizon=horizon)
     # The two risks are then independent, so each system appears again for its PM risk alone.
-    return Timeline(
-        np.append(line.offsets, size + line.offsets[1:]),
-        np.tile(line.time, 2),
-        np.tile(line.duration, 2),
-        np.append(line.action, np.where(line.action >= 0, line.action + 2, NO_ACTION)),
-        np.append(line.failed, never),
-        np.append(line.observed, never),
-        np.vstack([line.covariates] * 2),
-        line.position,
-        np.append(line.system, line.system + len(line.offsets) - 1),
-        line.counted,
-        False,
-        np.append(never, is_pm),
-        np.append(never, ~never),
-        np.tile(horizon, 2),
-        size,
+    return line._replace(
+        time=np.tile(line.time, 2),
+        duration=np.tile(line.duration, 2),
+        covariates=np.vstack([line.covariates] * 2),
+        offsets=np.append(line.offsets, size + line.offsets[1:]),
+        action=np.append(line.action, np.where(line.action >= 0, line.action + 2, NO_ACTION)),
+        failed=np.append(line.failed, never),
+        observed=np.append(line.observed, never),
+        system=np.append(line.system, line.system + len(line.offsets) - 1),
+        is_pm=np.append(never, is_pm),
+        pm_observed=np.append(never, ~never),
+        horizon=np.tile(horizon, 2),
+        twin=size,
     )

@@ -189,12 +189,10 @@ def _copy_particles(source: Floats, target: Floats, count: int) -> None:
 def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: float) -> float:
     """A system's log-likelihood. It notes the mean exposure, without z, and the particles left."""
     past, status, value = problem.past, problem.status[0], 0.0
-    it, traced, row, count = (
-        rows_as(Particles, past.particles),
-        rows_as(Traced, past.traced),
-        system.first_row,
-        1,
-    )
+    it = rows_as(Particles, past.particles)
+    traced = rows_as(Traced, past.traced)
+    row = system.first_row
+    count = 1
     it.age[0] = it.newest[0] = it.log_weight[0] = it.lived[0] = 0.0
     whole_states.renew(problem, numerics.whole(0))
     if status.sharing and system.shares_past:
@@ -221,11 +219,9 @@ def given_multiplier(problem: Problem, theta: Floats, system: Record, log_z: flo
             value += taken
             for each in range(first, row + 1):
                 lost = traced.surviving[each] if problem.rows[each].recorded else 0.0
-                traced.entering[each], traced.surviving[each], traced.leaving[each] = (
-                    before,
-                    before + lost,
-                    value,
-                )
+                traced.entering[each] = before
+                traced.surviving[each] = before + lost
+                traced.leaving[each] = value
         row += 1
     system.particles, taken, lived = _normalise(past.particles, count)
     system.exposure = lived * math.exp(-log_z)

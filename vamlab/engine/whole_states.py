@@ -81,11 +81,9 @@ def _place(keys: Floats, masses: Floats, bins: int) -> None:
     """Turn each key into a place between the first bin and the last, which moves smoothly."""
     mass = mean = square = 0.0
     for at, key in enumerate(keys):
-        mass, mean, square = (
-            mass + masses[at],
-            mean + masses[at] * key,
-            square + masses[at] * key**2,
-        )
+        mass += masses[at]
+        mean += masses[at] * key
+        square += masses[at] * key**2
     mean /= max(mass, 1e-300)
     variance = max(square / max(mass, 1e-300) - mean * mean, 0.0) + 1e-8
     for at, key in enumerate(keys):

@@ -40,9 +40,8 @@ def efficiencies(fit: Fit) -> pd.DataFrame:
     table = events.frame_of(events.rows.take(hidden))
     table.insert(3, "probability", probability[hidden])
     if fit.model.separate_effects:
-        table["probability_pm_risk"] = renewed[engine.timeline.position + engine.timeline.twin][
-            hidden
-        ]
+        twins = engine.timeline.position[hidden] + engine.timeline.twin
+        table["probability_pm_risk"] = renewed[twins]
     return table
 
 

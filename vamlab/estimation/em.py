@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -46,21 +47,21 @@ class _Steps:
         self.chances = [axis for axis in search.grid.axes if axis.kind is P]
         self.others = [axis for axis in search.grid.axes if axis.kind is not P]
 
-    def _expected(self, z: Floats, theta: Floats, weights: Floats) -> float:
-        """Write z and its best alpha into theta; return the expected complete log-likelihood."""
+    def _loss(self, z: Floats, theta: Floats, weights: Floats) -> float:
+        """Write z and its best alpha into theta; return minus the expected log-likelihood."""
         problem = self.engine.problem
         for axis, at in zip(self.others, z):
             theta[axis.slot] = axis.value(at)
         refresh(problem, theta)
         scores, failures = Scores(*problem.scores), problem.scales["count"][0]
         if not (self.engine.is_feasible and (exposure := weights @ scores.exposure) > 0):
-            return -1e100
+            return 1e100
         log_exposure = math.log(exposure) + problem.scales["log_unit"][0]
         is_free = "alpha" in self.search.free
         low, high = self.search.ranges.get("alpha", ANY) if is_free else [theta[LOG_ALPHA]] * 2
         theta[LOG_ALPHA] = log_alpha = min(max(math.log(failures) - log_exposure, low), high)
         events = weights @ scores.log_event.clip(-1e6)
-        return float(failures * log_alpha + events - math.exp(min(log_alpha + log_exposure, 200)))
+        return -float(failures * log_alpha + events - math.exp(min(log_alpha + log_exposure, 200)))
 
     def __call__(self, theta: Floats) -> None:
         from scipy.optimize import minimize  # slow to import
@@ -68,21 +69,15 @@ class _Steps:
         weights, renewed = _segment_probabilities(self.engine, theta)
         layout, action = self.engine.layout, self.engine.timeline.action
         for axis in self.chances:
-            theta[axis.slot] = np.clip(
-                renewed[action == layout.parameters[axis.name].action].mean(), axis.low, axis.high
-            )
+            own = renewed[action == layout.parameters[axis.name].action]
+            theta[axis.slot] = np.clip(own.mean(), axis.low, axis.high)
         z = np.array([axis.coordinate(theta[axis.slot]) for axis in self.others])
         if self.others:
             box = [(axis.low, axis.high) for axis in self.others]
             options = {"maxiter": 3, "ftol": 0, "gtol": 1e-7}
-            z = minimize(
-                lambda z: -self._expected(z, theta, weights),
-                z,
-                jac="3-point",
-                bounds=box,
-                options=options,
-            ).x
-        self._expected(z, theta, weights)
+            loss = partial(self._loss, theta=theta, weights=weights)
+            z = minimize(loss, z, jac="3-point", bounds=box, options=options).x
+        self._loss(z, theta, weights)
 
     def climb(self, theta: Floats) -> Peak:
         value = self.engine.value(theta)
@@ -93,14 +88,9 @@ class _Steps:
                 break
         # EM only ever approaches a bound.
         for axis in self.chances:
-            snapped = theta.copy()
-            snapped[axis.slot] = min(
-                (axis.low, axis.high), key=lambda end: abs(end - theta[axis.slot])
-            )
-            if (
-                abs(snapped - theta).max() < 1e-3
-                and (higher := self.engine.value(snapped)) >= value
-            ):
+            snapped, p = theta.copy(), theta[axis.slot]
+            snapped[axis.slot] = end = axis.low if p - axis.low <= axis.high - p else axis.high
+            if abs(end - p) < 1e-3 and (higher := self.engine.value(snapped)) >= value:
                 theta, value = snapped, higher
         return Peak(value, theta)
 

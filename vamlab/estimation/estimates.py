@@ -126,9 +126,17 @@ class Estimate:
     def engine(self) -> Engine:
         return Engine.of(self.model, self.events)
 
+    def narrowed(self, system: object) -> Self:
+        """The same parameters, with the record of one system or a list of them; None is all."""
+        return self if system is None else replace(self, events=self.events.select(system))
+
     def axis(self, name: str, engine: Engine) -> Axis:
         """The axis along which a parameter was searched."""
         return axis_for(engine, name, self.constraints.ranges.get(name))
+
+    def value_of(self, name: str) -> float:
+        """A parameter's value, as theta holds it."""
+        return float(self.theta[self.layout.slots[name]])
 
     def is_at(self, peak: Peak) -> bool:
         """Whether the parameters are those of a maximum."""

@@ -38,7 +38,7 @@ class Fit(Result, Estimate):
     @property
     def params(self) -> pd.Series:
         """The parameters by name."""
-        names = _index(tuple(self.layout.names)).view()
+        names = _index(self.layout.names).view()
         return pd.Series(self.layout.values(self.theta), names, name="estimate", copy=False)
 
     @property
@@ -61,9 +61,7 @@ class Fit(Result, Estimate):
     def maxima(self) -> pd.DataFrame:
         """The local maxima found, highest first: their parameters and `loglik`."""
         thetas = np.array([peak.theta for peak in self.peaks])
-        table = pd.DataFrame(
-            self.layout.values(thetas), columns=_index(tuple(self.layout.names)).view()
-        )
+        table = pd.DataFrame(self.layout.values(thetas), columns=_index(self.layout.names).view())
         return table.assign(loglik=[peak.value for peak in self.peaks])
 
     @property
@@ -132,9 +130,7 @@ def fit(
     """
     by_em = require_choice("method", str(method).lower(), ("direct", "em")) == "em"
     engine = Engine.of(model, events)
-    return Fit.maximise(
-        engine, events, Constraints.parse(engine.layout, fixed, bounds), by_em=by_em
-    )
+    return Fit.maximise(engine, events, Constraints.parse(engine.layout, fixed, bounds), by_em)
 
 
 def refit(like: Fit, events: Events) -> Fit:

@@ -20,7 +20,7 @@ from vamlab.estimation.axes import Axis
 from vamlab.estimation.confidence_sets import ConfidenceSet
 from vamlab.estimation.fitting import Fit, require_fit
 from vamlab.estimation.life_interval import life_ends
-from vamlab.estimation.resampling import bootstrap, percentiles
+from vamlab.estimation.resampling import Bootstrap, bootstrap, percentiles
 from vamlab.model.codes import BETA, LOG_ALPHA
 from vamlab.model.parameters import Range
 from vamlab.progress import task
@@ -164,9 +164,8 @@ def wald_intervals(fit: Fit, level: float) -> dict[str, Interval]:
     return intervals
 
 
-def _bootstrap_intervals(fit: Fit, level: float, **options: object) -> dict[str, Interval]:
-    draws = bootstrap(fit, **options)  # type: ignore[arg-type]
-    intervals = {}
+def _bootstrap_intervals(draws: Bootstrap, level: float) -> dict[str, Interval]:
+    fit, intervals = draws.fit, {}
     for name in fit.free:
         band, axis = percentiles(draws.estimates[name], level), _axis(fit, name)
         low, high = float(band["lower"]), float(band["upper"])
@@ -210,9 +209,8 @@ def confint(
     if method == "wald" and fit.free:
         found = wald_intervals(fit, level)
     elif method == "bootstrap" and fit.free:
-        found = _bootstrap_intervals(
-            fit, level, replicates=replicates, seed=seed, executor=executor
-        )
+        draws = bootstrap(fit, replicates=replicates, seed=seed, executor=executor)
+        found = _bootstrap_intervals(draws, level)
     with task("Confidence intervals") as report:
         for index, name in enumerate(names):
             report(index / len(names))
@@ -228,11 +226,9 @@ def confint(
                     interval = _life_interval(fit, level, shape)
                 else:
                     interval = profile_interval(fit, name, level)
-                reason = ["by profile, as Wald's is not defined here"] * (
-                    method == "wald" and interval.note != "fixed"
-                )
-                found[name] = interval._replace(
-                    note="; ".join(filter(None, [interval.note, *reason]))
-                )
+                notes = [interval.note] if interval.note else []
+                if method == "wald" and interval.note != "fixed":
+                    notes.append("by profile, as Wald's is not defined here")
+                found[name] = interval._replace(note="; ".join(notes))
     rows = [(found[name].lower, found[name].upper, found[name].note) for name in names]
     return pd.DataFrame(rows, index=names, columns=["lower", "upper", "note"])

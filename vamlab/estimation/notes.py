@@ -179,7 +179,7 @@ def _no_ageing(fit: Estimate, engine: Engine) -> Iterator[Message]:
     near = layout.trend(fit.theta) == Trend.CONSTANT
     if set(ageless) <= set(fit.free):
         # Without ageing these parameters change nothing, so they need no search.
-        values = {name: fit.theta[layout.slots[name]] for name in affected} | dict(ageless)
+        values = {name: fit.value_of(name) for name in affected} | dict(ageless)
         flat = fit.refitter(list(values), engine)(
             list(values.values()), fit.contenders * fit.is_smooth
         )

@@ -1,6 +1,6 @@
 """The log-likelihood over a grid of parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,29 +36,38 @@ def profile(fit: Fit, *, others: str = "fixed", **grids: Any) -> pd.DataFrame:
         for name, grid in grids.items()
     }
     stored = {name: np.log(it) if name in layout.scales else it for name, it in axes.items()}
+
+    def sliced(points: Floats) -> Floats:
+        moves = dict.fromkeys(layout.scales, np.nan) | dict(zip(stored, points.T))
+        return layout.moved(np.tile(fit.theta, (len(points), 1)), moves)
+
     if require_choice("others", others, ("fixed", "refit")) == "refit":
         values = refitted_peaks(fit.best, stored, _SEARCHED, fit.best.refitter(list(axes)))[0]
     else:
-        values = grid_values(fit.engine(), fit.theta, stored)
+        values = grid_values(fit.engine(), stored, sliced)
     labels = [pd.Index(grid, name=name) for name, grid in axes.items()]
     return pd.DataFrame(values, index=labels[0], columns=labels[1] if labels[1:] else ["loglik"])
 
 
-def grid_values(engine: Engine, theta: Floats, axes: Mapping[str, Floats]) -> Floats:
-    """A slice through theta, with a dimension for each entry of `axes`."""
-    layout = engine.layout
+def grid_points(grids: Iterable[Floats]) -> Floats:
+    """A row for each point of a grid, the last dimension varying fastest."""
+    meshes = np.meshgrid(*grids, indexing="ij")
+    return np.stack(meshes, axis=-1).reshape(-1, len(meshes))
+
+
+def grid_values(
+    engine: Engine, grids: Mapping[str, Floats], thetas_at: Callable[[Floats], Floats]
+) -> Floats:
+    """The log-likelihood over a grid. `thetas_at` gives a theta for each row of points."""
+    points, kinds = grid_points(grids.values()), engine.layout.parameters
     # What costs most to change varies slowest.
-    order = sorted(axes, key=lambda name: -layout.parameters[name].kind.cost)
-    meshes = np.meshgrid(*(axes[name] for name in order), indexing="ij")
-    moves = dict.fromkeys(layout.scales, np.nan) | {
-        name: it.flat for name, it in zip(order, meshes)
-    }
-    thetas = layout.moved(np.tile(theta, (meshes[0].size, 1)), moves)
-    values = engine.values(thetas, "Profiling")
+    order = np.lexsort(points.T[np.argsort([kinds[it].kind.cost for it in grids])])
+    thetas, values = thetas_at(points[order]), np.empty(len(points))
+    values[order] = found = engine.values(thetas, "Profiling")
     # Refining for the highest point first settles most of the others with it.
-    if values.size and engine.refine(thetas[values.argmax()]):
-        return grid_values(engine, theta, axes)
-    return values.reshape(meshes[0].shape).transpose([order.index(name) for name in axes])
+    if found.size and engine.refine(thetas[found.argmax()]):
+        return grid_values(engine, grids, thetas_at)
+    return values.reshape(*map(len, grids.values()))
 
 
 def refitted_peaks(

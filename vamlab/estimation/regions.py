@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -19,7 +20,7 @@ from vamlab.engine.engine import Engine
 from vamlab.estimation.estimates import Constraints, Refitter
 from vamlab.estimation.fitting import Fit
 from vamlab.estimation.notes import DROP_95
-from vamlab.estimation.profiles import refitted_peaks
+from vamlab.estimation.profiles import grid_points, grid_values, refitted_peaks
 from vamlab.estimation.search import Peak
 from vamlab.model.parameters import Range
 from vamlab.progress import task
@@ -72,9 +73,8 @@ class Landscape:
             grid[(grid.searchsorted(at) - np.arange(2)).clip(0, len(grid) - 1)]
             for grid, at in zip(self.knots.grid, position)
         ]
-        thetas = _thetas(
-            self.top, list(self.grids), self.knots, np.vstack([position, _points(sides)])
-        )
+        points = np.vstack([position, grid_points(sides)])
+        thetas = _thetas(self.top, list(self.grids), self.knots, points)
         thetas = self.top.layout.moved(thetas, dict(zip(self.grids, position)))
         values = np.nan_to_num(engine.values(thetas), nan=-np.inf)
         return Peak(values.max(), thetas[values.argmax()])
@@ -118,10 +118,6 @@ def _thetas(
     return layout.moved(thetas, moves | dict(zip(names, points.T)))
 
 
-def _points(grids: Sequence[Floats]) -> Floats:
-    return np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1).reshape(-1, len(grids))
-
-
 def evaluated(
     top: Fit,
     grids: Mapping[str, Floats],
@@ -129,15 +125,8 @@ def evaluated(
     knots: RegularGridInterpolator | None = None,
 ) -> Floats:
     """The log-likelihood over the grids, with the other parameters as in `top` or on `knots`."""
-    names, kinds = list(grids), top.layout.parameters
-    points = _points(list(grids.values()))
-    # What costs most to change varies slowest.
-    order = np.lexsort(points.T[np.argsort([kinds[it].kind.cost for it in names])])
-    thetas, values = _thetas(top, names, knots, points[order]), np.empty(len(points))
-    values[order] = found = engine.values(thetas, "Profiling")
-    if engine.refine(thetas[found.argmax()]):
-        return evaluated(top, grids, engine, knots)
-    return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf).reshape(*map(len, grids.values()))
+    values = grid_values(engine, grids, partial(_thetas, top, list(grids), knots))
+    return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
 
 
 def spread(whole: Range, zone: Range, marks: Sequence[float], size: int) -> Floats:
@@ -246,7 +235,7 @@ def true_profile(
             # Where the others jump between peaks, or meet ARI's limit, the heights are safer.
             distances = np.sqrt((top.loglik - heights).clip(0, 1e12))
             between = RegularGridInterpolator(tuple(coarse.values()), distances, bounds_error=False)
-            safer = between(_points(list(grids.values()))).reshape(drop.shape) ** 2
+            safer = between(grid_points(grids.values())).reshape(drop.shape) ** 2
             drop = np.fmin(drop, np.where(safer < 1e6, safer, np.inf))
         found = Landscape(top, grids, drop, True, knots)
         if climb and found.has_region:

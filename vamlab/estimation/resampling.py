@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -86,9 +86,7 @@ class Bootstrap(Result):
 
     def efficiencies(self, *, system: object = None, level: float = 0.95) -> pd.DataFrame:
         """Return `efficiencies` with the columns lower and upper."""
-        fit = (
-            self.fit if system is None else replace(self.fit, events=self.fit.events.select(system))
-        )
+        fit = self.fit.narrowed(system)
         engine = fit.engine()
         rows = engine.timeline.position
         rows = rows[engine.hidden[rows]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -94,26 +94,20 @@ class Search:
         self.engine, self.theta, self.free, self.ranges = engine, theta, free, ranges
         layout, rows = engine.layout, len(engine.timeline.time)
         axes = [axis_for(engine, it, ranges.get(it)) for it in free if it not in layout.scales]
-        axes += [
-            offset_axis(engine, it)
-            for it in free
-            if it in layout.scales and not engine.solves_alpha
-        ]
+        if not engine.solves_alpha:
+            axes += [offset_axis(engine, it) for it in free if it in layout.scales]
         follows = "alpha" in free and "alpha" not in ranges
         is_plain = follows and not (layout.sums_branches or layout.on_intensity)
-        budget = 2 ** int(
-            math.log2(max(_SCAN_NANOSECONDS * (10 if engine.is_late else 1) / engine.step_cost, 1))
-            + 0.5
-        )
+        affordable = _SCAN_NANOSECONDS * (10 if engine.is_late else 1) / engine.step_cost
+        budget = 2 ** int(math.log2(max(affordable, 1)) + 0.5)
         # Maxima crowd in small logs. Where a grid is dear, many failures let it be coarse.
         is_dear = layout.on_intensity or engine.is_late or len(layout.baseline.parameters) > 3
         is_coarse = is_dear and engine.problem.scales["count"][0] > _MANY_FAILURES
         is_small = rows < _SMALL_TIMELINE and not engine.is_late
         density = 2.0 if is_small else 0.5 if is_coarse else 1.0
         self.grid = _grid(tuple(axes), is_plain, layout.on_intensity, density, budget)
-        self.most_peaks = (
-            16 if is_small else 6 if engine.cost < 3e5 or rows < _SMALL_TIMELINE else 3
-        )
+        is_cheap = engine.cost < 3e5 or rows < _SMALL_TIMELINE
+        self.most_peaks = 16 if is_small else 6 if is_cheap else 3
 
     def bound_scales(self) -> None:
         """Tell the engine the range of each alpha."""
@@ -137,40 +131,20 @@ class Search:
         padded, most = np.zeros((len(nodes), counts.max(initial=0))), self.most_peaks
         for row, values in zip(padded, nodes):
             row[: len(values)] = values
-        found = Climbs(
-            np.empty(most),
-            np.empty(most, bool),
-            np.empty((most, len(start))),
-            np.empty((most, len(theta))),
-        )
-        count = run_kernel(
-            "Fitting",
-            lambda control: scan(
-                problem,
-                grid.table,
-                theta,
-                start,
-                grid.inner,
-                padded,
-                counts,
-                tolerance,
-                known,
-                found,
-                control,
-            ),
-            long=self.engine.step_cost * (len(start) ** 2 * 20 + 8 * counts.prod()) > 5e7,
-        )
+        points, thetas = np.empty((most, len(start))), np.empty((most, len(theta)))
+        found = Climbs(np.empty(most), np.empty(most, bool), points, thetas)
+        given = problem, grid.table, theta, start, grid.inner, padded, counts, tolerance, known
+        long = self.engine.step_cost * (len(start) ** 2 * 20 + 8 * counts.prod()) > 5e7
+        count = run_kernel("Fitting", partial(scan, *given, found), long=long)
         climbs = [_Climb(*row) for row in zip(*(it[:count] for it in found))]
         if not self.engine.has_limit:
             return climbs
         blocked = sorted((it for it in climbs if it.blocked), key=lambda it: -it.value)
-        ends = (
-            climb_along_limit(problem, grid.table, theta.copy(), it.z)
-            for it in blocked[:_MOST_BLOCKED]
-        )
-        return [it for it in climbs if not it.blocked] + [
-            _Climb(v, True, z, at) for v, z, at in ends
-        ]
+        climbs = [it for it in climbs if not it.blocked]
+        for it in blocked[:_MOST_BLOCKED]:
+            value, z, reached = climb_along_limit(problem, grid.table, theta.copy(), it.z)
+            climbs.append(_Climb(value, True, z, reached))
+        return climbs
 
     def _scan_line(self, z: Floats, along: Axis, climbs: list[_Climb]) -> list[_Climb]:
         """The line has a node at z itself, so that a peak there need not be climbed again."""
@@ -219,26 +193,21 @@ class Search:
         """
         layout = self.engine.layout
         harmless = {**dict.fromkeys(layout.of_kind(RHO), 0.0), **layout.baseline.constant_at}
-        safe = [
-            np.clip(it.coordinate(harmless[it.name]), it.low, it.high)
-            if it.name in harmless
-            else at
-            for it, at in zip(self.grid.axes, z)
-        ]
+        safe = z.copy()
+        for index, it in enumerate(self.grid.axes):
+            if it.name in harmless:
+                safe[index] = np.clip(it.coordinate(harmless[it.name]), it.low, it.high)
         self.bound_scales()
         given = self.engine.problem, self.grid.table, self.theta.copy()
-        return pulled_inside(*given, z, np.array(safe))
+        return pulled_inside(*given, z, safe)
 
     def _refined(self, climbs: list[_Climb], tolerance: float) -> list[Peak]:
         """Climb again for as long as the engine finds its approximations too coarse."""
         if not (climbs := _distinct(climbs)):
             self.engine.sharpen()
         while climbs and self.engine.refine(climbs[0].theta, _ROUGH_QUADRATURE):
-            contenders = [
-                it
-                for it in climbs
-                if it.value > climbs[0].value - (6 if self.engine.is_late else 20)
-            ]
+            floor = climbs[0].value - (6 if self.engine.is_late else 20)
+            contenders = [it for it in climbs if it.value > floor]
             climbs = _distinct([new for it in contenders for new in self._again(it, tolerance)])
         return [Peak(float(it.value), it.theta) for it in climbs]
 

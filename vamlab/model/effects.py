@@ -74,12 +74,7 @@ def parse_effect(name: object) -> tuple[str, Effect]:
         return family.upper() + gaps, effect
     if text.count("+") == 1:
         (speed_name, speed), (age_name, age) = map(parse_effect, text.split("+"))
-        if (
-            speed.pace == Pace.STEADY
-            or age.pace != Pace.STEADY
-            or age.on_intensity
-            or not age.memory
-        ):
+        if not speed.pace or age.pace or age.on_intensity or not age.memory:
             raise ModelError(
                 f"{name!r} is not defined. A sum is a change of speed (QR, GQR-sqrt, GQR-log) "
                 "followed by a change of age (ARA1, ARA2, ... ARAinf), as in 'GQR-log+ARAinf'.",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -297,14 +297,7 @@ class Model:
         return str(self) < str(other)
 
     def __repr__(self) -> str:
-        given = {
-            "cm": self.cm,
-            "pm": self.pm,
-            "baseline": None if self.baseline == "weibull" else self.baseline,
-            "covariates": list(self.covariates),
-            "pm_risk": self.pm_risk,
-            "separate_effects": self.separate_effects,
-            "inspections": self.inspections,
-            "frailty": self.frailty,
-        }
+        given = {it.name: getattr(self, it.name) for it in fields(self)}
+        given.update(baseline=self.baseline != "weibull" and self.baseline)
+        given.update(covariates=list(self.covariates))
         return f"Model({', '.join(f'{name}={it!r}' for name, it in given.items() if it)})"

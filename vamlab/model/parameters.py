@@ -15,7 +15,7 @@ ANY: Range = (-math.inf, math.inf)
 _TINY = 1e-10
 
 
-class Estimates(NamedTuple):
+class SliderFacts(NamedTuple):
     """What a slider has to show of one parameter."""
 
     least: float
@@ -30,23 +30,23 @@ def _rounded(low: float, high: float) -> Range:
     return math.floor(low / step) * step, math.ceil(high / step) * step
 
 
-def up_to_one(seen: Estimates) -> Range:
+def up_to_one(seen: SliderFacts) -> Range:
     """A slider from 0 to 1, or from lower if the bounds allow it."""
     floor = seen.bounds[0] if seen.bounds != ANY else 0.0
     return max(min(floor, seen.least, 0.0), min(-1.0, seen.least)), 1.0
 
 
-def from_zero(seen: Estimates) -> Range:
+def from_zero(seen: SliderFacts) -> Range:
     """A slider for a size that may be 0."""
     return _rounded(0, max(2 * seen.most, seen.unit / 4))
 
 
-def above_zero(seen: Estimates) -> Range:
+def above_zero(seen: SliderFacts) -> Range:
     """A slider for a shape."""
     return min(seen.least, 0.1), _rounded(0, max(1.9 * seen.most, 3))[1]
 
 
-def in_proportion(seen: Estimates) -> Range:
+def in_proportion(seen: SliderFacts) -> Range:
     """A slider for a positive size, over a few times its interval."""
     low, high = seen.interval or (0.0, math.inf)
     reach = min(math.sqrt(high / low) ** 3, 3) if low > 0 else 1.5
@@ -54,7 +54,7 @@ def in_proportion(seen: Estimates) -> Range:
     return max(_rounded(low, high)[0], low / 2), _rounded(low, high)[1]
 
 
-def about_zero(seen: Estimates) -> Range:
+def about_zero(seen: SliderFacts) -> Range:
     """A slider for a size of either sign."""
     low, high = seen.interval or ANY
     if not 0 < (reach := 1.2 * (high - low)) < math.inf:
@@ -93,7 +93,7 @@ class Kind:
     prior: tuple[Any, ...] = ("lognormal", 1.0, 1.0)
     at_ends: Mapping[float, str] = field(default_factory=dict)  # what an estimate there means
     runaway: str = "The data are too few to settle it"
-    slider: Callable[[Estimates], Range] = in_proportion
+    slider: Callable[[SliderFacts], Range] = in_proportion
 
 
 class Parameter(NamedTuple):

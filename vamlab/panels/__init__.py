@@ -10,7 +10,7 @@ from vamlab.degradation.inspections import Inspections
 from vamlab.model.model import Model
 from vamlab.panels.app import App
 from vamlab.panels.compare import CompareScreen
-from vamlab.panels.degradation import Wear
+from vamlab.panels.degradation import DegradationScreen
 from vamlab.panels.explore import Explorer
 from vamlab.panels.fleet import PLANT, FleetScreen
 from vamlab.panels.forecast import ForecastScreen
@@ -84,9 +84,9 @@ def repair_laws() -> RepairLaws:
     return RepairLaws()
 
 
-def degradation(data: Inspections | None = None) -> Wear:
+def degradation(data: Inspections | None = None) -> DegradationScreen:
     """Return the degradation panel, by default on the bundled simulated seals."""
-    return Wear(data)
+    return DegradationScreen(data)
 
 
 def app(data: Any = None, model: Model | None = None) -> App:

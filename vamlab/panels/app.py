@@ -8,7 +8,7 @@ from functools import partial
 import ipywidgets as widgets
 
 from vamlab.panels.compare import CompareScreen
-from vamlab.panels.degradation import Wear
+from vamlab.panels.degradation import DegradationScreen
 from vamlab.panels.explore import Explorer
 from vamlab.panels.fleet import FleetScreen
 from vamlab.panels.forecast import ForecastScreen
@@ -27,7 +27,10 @@ PAGES: dict[str, tuple[Callable[[Session], parts.Screen], str]] = {
     "Plan": (Planner, "When should the next PM be?"),
     "Simulation lab": (lambda _: Lab(), "Set the truth and see what a log reveals; uses no data"),
     "Repair laws": (lambda _: RepairLaws(), "The laws of Brown and Proschan's model; uses no data"),
-    "Degradation": (lambda _: Wear(), "Units that pass through states of wear; has its own data"),
+    "Degradation": (
+        lambda _: DegradationScreen(),
+        "Units that pass through states of wear; has its own data",
+    ),
 }
 
 

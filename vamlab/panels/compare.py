@@ -43,17 +43,6 @@ _METHODS = {
     "normal (Wald)": "wald",
     "simulated logs": "bootstrap",
 }
-_HEADERS = {
-    "model": "Model",
-    "parameters": "Params",
-    "loglik": "Log-lik.",
-    "aic": "AIC",
-    "delta": "ΔAIC",
-    "weight": "Weight",
-    "aicc": "AICc",
-    "bic": "BIC",
-}
-_STYLES = dict.fromkeys(["Log-lik.", "AIC", "ΔAIC", "AICc", "BIC"], ",.1f") | {"Weight": ".0%"}
 
 
 def _trend(events: Events) -> str:
@@ -95,10 +84,8 @@ def _key(models: Collection[Model]) -> str:
 def _peers(model: Model) -> list[Model] | None:
     """The models to rank beside one whose likelihood covers the PMs too."""
     if model.inspections:
-        return [
-            replace(model, pm=pm)
-            for pm in dict.fromkeys([model.pm, "BP", "ARA1", "ARAinf", "AGAN"])
-        ]
+        effects = dict.fromkeys([model.pm, "BP", "ARA1", "ARAinf", "AGAN"])
+        return [replace(model, pm=it) for it in effects]
     peers = (replace(model, pm_risk=risk, separate_effects=False) for risk in PM_RISKS)
     return list(dict.fromkeys([model, *peers])) if model.pm_risk else None
 
@@ -113,23 +100,14 @@ class CompareScreen(FitScreen):
         self._panes = [Pane(name) for name in ("mcf", "residuals", "drift")]
         self._choice = parts.menu("", "A model from the ranking", label_width="0")
         adopt = parts.button("Use this model", "Make it the model of every panel")
-        self._statistic = parts.menu(
-            "Test", "LR tells models apart best; the others look at residuals", _TESTS, "80px"
-        )
-        self._replicates = parts.menu(
-            "Replicates", "How many logs to simulate and refit", [99, 999, 4999], "80px", value=999
-        )
-        test = parts.button(
-            "Test the model",
-            "Compare the log with logs simulated from the fitted model",
-            primary=True,
-        )
-        self._method = parts.menu(
-            "Method",
-            "Profile is the most reliable on small logs",
-            _METHODS,
-            "80px",
-        )
+        menu = partial(parts.menu, label_width="80px")
+        hint = "LR tells models apart best; the others look at residuals"
+        self._statistic = menu("Test", hint, _TESTS)
+        hint = "How many logs to simulate and refit"
+        self._replicates = menu("Replicates", hint, [99, 999, 4999], value=999)
+        hint = "Compare the log with logs simulated from the fitted model"
+        test = parts.button("Test the model", hint, primary=True)
+        self._method = menu("Method", "Profile is the most reliable on small logs", _METHODS)
         download = exports.table_button(
             "ranking", self.status, lambda: None if self._ranking.empty else self._ranking
         )
@@ -138,13 +116,8 @@ class CompareScreen(FitScreen):
         self.status.on(self._method, self._compute_intervals)
         self.status.on([self._statistic, self._replicates], self._clear_test)
         side = [parts.heading("Change model"), self._choice, adopt, download]
-        side += [
-            parts.heading("Does the model hold?"),
-            self._statistic,
-            self._replicates,
-            test,
-            self._verdict,
-        ]
+        side += [parts.heading("Does the model hold?"), self._statistic, self._replicates]
+        side += [test, self._verdict]
         side += [parts.heading("95% intervals"), self._method, self._intervals]
         self._key = parts.styled(widgets.HTML(layout={"flex": "none"}), "scroll")
         self._arrange(side, parts.column(self._key, self._table, parts.row(*self._panes)))
@@ -156,19 +129,14 @@ class CompareScreen(FitScreen):
         self._panes[0].show(checks.mcf(best.events))
         self._panes[1].show(checks.residuals(best))
         self._panes[2].show(checks.residuals_by_age(best))
-        if not (
-            new_data or self._ranking.empty or self._ranking.model[0].timing or best.model.timing
-        ):
+        is_stale = new_data or self._ranking.empty or self._ranking.model[0].timing
+        if not (is_stale or best.model.timing):
             return self._show_ranking(self._ranking)
         self._ranking, self._table.value, self._choice.options = pd.DataFrame(), "", ()
         self._conclude("Fitting the usual models…")
         stopped = partial(self._conclude, "The models were not compared.")
-        return self.status.run(
-            "Comparing models",
-            lambda: compare(best.events, models=_peers(best.model)),
-            self._show_ranking,
-            otherwise=stopped,
-        )
+        work = partial(compare, best.events, models=_peers(best.model))
+        return self.status.run("Comparing models", work, self._show_ranking, otherwise=stopped)
 
     def _show_ranking(self, ranking: pd.DataFrame) -> None:
         self._ranking, best = ranking, self._fit
@@ -177,10 +145,8 @@ class CompareScreen(FitScreen):
         in_use = (fitted.model == best.model) & ((fitted.aic - best.aic).abs() < 0.01)
         rows = fitted.assign(mark=in_use.map({True: " ◄ in use", False: ""}))
         if not in_use.any():
-            own = scores(best) | {"delta": best.aic - fitted.aic[0]}
-            rows = pd.concat(
-                [rows, pd.DataFrame([own | {"mark": f"{held_values(best)} ◄ in use"}])]
-            )
+            own = {"delta": best.aic - fitted.aic[0], "mark": f"{held_values(best)} ◄ in use"}
+            rows = pd.concat([rows, pd.DataFrame([scores(best) | own])])
             rows = rows.sort_values("aic", kind="stable")
         names = [f"{it.model}{it.mark}" for it in rows.itertuples()]
         lines = [
@@ -189,11 +155,11 @@ class CompareScreen(FitScreen):
             for note, models in refused.groupby("note").model
         ]
         lines += mcf(best.events).attrs["notes"]
-        shown = rows.assign(model=names)[list(_HEADERS)].rename(columns=_HEADERS)
-        self._table.value = text.table(shown, _STYLES) + text.paragraphs(lines, "vamlab-muted")
+        shown = rows.assign(model=names).rename(columns={"model": "Model"})
+        self._table.value = text.ranking(shown, "Model", ",.1f") + text.muted(*lines)
         with drawing():
             parts.set_options(self._choice, [(str(it), it) for it in fitted.model], fitted.model[0])
-        self._key.value = text.paragraphs([_key(rows.model)], "vamlab-muted")
+        self._key.value = text.muted(_key(rows.model))
         self._session.doubts.ranked(best.events, fitted.model[0], fitted.aic[0])
         gap = best.aic - fitted.aic[0]
         standing = f"is {gap:,.1f} behind" if gap > 0.05 else "does as well as any"
@@ -206,70 +172,47 @@ class CompareScreen(FitScreen):
 
     def _adopt(self) -> None:
         state, model = self._session.state, self._choice.value
+
+        def work() -> State:
+            return State.of(state.source, fit(model, state.best.events), state.as_new, state.system)
+
         if model is not None:
-            self.status.run(
-                "Fitting",
-                lambda: State.of(
-                    state.source, fit(model, state.best.events), state.as_new, state.system
-                ),
-                self._session.publish,
-            )
+            self.status.run("Fitting", work, self._session.publish)
 
     def _clear_test(self) -> None:
         self.status.drop("Testing")
         self._verdict.value = ""
 
     def _test(self) -> None:
-        options: dict[str, Any] = {
-            "statistic": self._statistic.value,
-            "replicates": self._replicates.value,
-        }
-
-        best, name = self._fit, self._statistic.label
+        best, name, count = self._fit, self._statistic.label, self._replicates.value
 
         def show(result: GoodnessOfFit) -> None:
             self._session.doubts.tested(best, name, result.pvalue)
-            verdict = (
-                "the model is rejected at the 5% level"
-                if result.pvalue <= 0.05
-                else "no evidence against the model, which does not prove it"
+            verdict = "no evidence against the model, which does not prove it"
+            if result.pvalue <= 0.05:
+                verdict = "the model is rejected at the 5% level"
+            rivals = listing(f"({it})" for it in result.rivals)
+            details = text.muted(*[f"Rivals: {rivals}."] * bool(rivals), *result.notes)
+            self._verdict.value = (
+                text.paragraphs([f"p = {result.pvalue:.3g}: {verdict}."]) + details
             )
-            rivals = [f"Rivals: {listing(f'({it})' for it in result.rivals)}."] * bool(
-                result.rivals
-            )
-            self._verdict.value = text.paragraphs(
-                [f"p = {result.pvalue:.3g}: {verdict}."]
-            ) + text.paragraphs([*rivals, *result.notes], "vamlab-muted")
 
         self._clear_test()
         self.status.say()
-        self.status.run("Testing", partial(goodness_of_fit, self._fit, seed=1, **options), show)
+        work = partial(goodness_of_fit, best, statistic=_TESTS[name], replicates=count, seed=1)
+        self.status.run("Testing", work, show)
 
     def _compute_intervals(self) -> None:
-        best, method = self._fit, self._method.value
-        self._intervals.value = ""
+        best, self._intervals.value = self._fit, ""
 
         def show(table: pd.DataFrame) -> None:
             labels = wording.labels_of(best.layout)
-            shown = pd.DataFrame(
-                {
-                    "": table.index.map(labels),
-                    "estimate": best.params[table.index],
-                    "from": table.lower,
-                    "to": table.upper,
-                }
-            )
-            notes = [f"{labels[name]}: {note}." for name, note in table.note.items() if note]
-            self._intervals.value = text.table(
-                shown, dict.fromkeys(shown, ".3g")
-            ) + text.paragraphs(notes, "vamlab-muted")
+            columns = {"": table.index.map(labels), "estimate": best.params[table.index]}
+            shown = pd.DataFrame({**columns, "from": table.lower, "to": table.upper})
+            notes = text.muted(*(f"{labels[name]}: {it}." for name, it in table.note.items() if it))
+            self._intervals.value = text.table(shown, dict.fromkeys(shown, ".3g")) + notes
 
-        work = partial(
-            _intervals,
-            best,
-            method=method,
-            parameters=list(self._session.state.viewport.ranges),
-            replicates=self._replicates.value,
-            seed=1,
-        )
+        names = list(self._session.state.viewport.ranges)
+        options = {"method": self._method.value, "replicates": self._replicates.value}
+        work = partial(_intervals, best, parameters=names, seed=1, **options)
         self.status.run("Confidence intervals", work, show)

@@ -60,16 +60,13 @@ def _studied(
 
 
 def _ranking_html(study: _Study) -> str:
-    headers = {"parameters": "Params", "loglik": "Log-lik.", "aic": "AIC", "delta": "ΔAIC"}
-    table = study.distinct[list(headers)].rename(columns=headers)
-    table.insert(0, "Covariates", study.distinct.chain.map(str))
+    table = study.distinct.assign(Covariates=study.distinct.chain.map(str))
     searched = (
         f"{len(study.ranking):,} sub-models "
         f"tried{' by forward selection' * ('step' in study.ranking)}; 0→1 is the move from "
         f"state 0 to 1. {text.ABOUT_AIC}"
     )
-    styles = dict.fromkeys(["Log-lik.", "AIC", "ΔAIC"], ",.2f")
-    return text.paragraphs([searched], "vamlab-muted") + text.table(table, styles, _MOST_LISTED)
+    return text.muted(searched) + text.ranking(table, "Covariates", ",.2f", _MOST_LISTED)
 
 
 def _labels(chain: degradation.Chain) -> dict[str, str]:
@@ -89,7 +86,7 @@ def _sliders_for(found: ChainFit) -> Iterator[tuple[str, parts.Slider]]:
         yield name, parts.Slider(label, hint, value, low, value + reach)
 
 
-class Wear(parts.Screen):
+class DegradationScreen(parts.Screen):
     """Opens on the sub-model with the best AIC."""
 
     _study: Any = None
@@ -136,10 +133,8 @@ class Wear(parts.Screen):
         self._ranking, self._estimates = parts.sheet(), parts.sheet()
         self._estimates.layout.max_width = "42%"
         score = widgets.HBox([reset, self._score], layout={"align_items": "center"})
-        side = [
-            parts.heading("Upload or use the example"),
-            parts.bar(upload, stresses, options, seals),
-        ]
+        sources = parts.bar(upload, stresses, options, seals)
+        side = [parts.heading("Upload or use the example"), sources]
         side += [self._states, self._link, self._method, self._chain, self._box, score, self._notes]
         tables = parts.row(self._ranking, self._estimates)
         self._conclude("Fitting the sub-models…")
@@ -252,12 +247,8 @@ class Wear(parts.Screen):
         notes = (wording.note_in_words(it, labels) for it in found.notes)
         self._notes.value = text.paragraphs(notes, "vamlab-note")
         self._ranking.value = _ranking_html(study)
-        estimates = {
-            "Parameter": list(labels.values()),
-            "Estimate": found.params,
-            "95% from": study.intervals.lower,
-            "to": study.intervals.upper,
-        }
+        ends = {"95% from": study.intervals.lower, "to": study.intervals.upper}
+        estimates = {"Parameter": list(labels.values()), "Estimate": found.params, **ends}
         self._estimates.value = text.table(pd.DataFrame(estimates), dict.fromkeys(estimates, ".3g"))
         self._draw(found.params)
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as widgets
 
 from vamlab import datasets, saving
 from vamlab.data.reading.answers import are_answers
 from vamlab.engine.engine import Engine
-from vamlab.errors import DataError, ModelError
+from vamlab.errors import ModelError
 from vamlab.estimation.estimates import Constraints
 from vamlab.estimation.fitting import Fit
 from vamlab.model.layout import layout_of
@@ -31,21 +30,6 @@ _OWN_DATA, _CLASS = "own", "class"
 _HARMFUL = (-1.0, 1.0)
 
 
-class _LogUpload(parts.Upload):
-    """Also calls `refused(name)` for a file that is too large to be sent."""
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments[:-1])
-        self._refused = arguments[-1]
-
-    def _receive(self, message: dict[str, Any], buffers: list[Any]) -> None:
-        try:
-            super()._receive(message, buffers)
-        except DataError:
-            self._refused(message.get("name", "The file"))
-            raise
-
-
 class Explorer(parts.Screen):
     """The explorer widget. `fit` is what is on screen.
 
@@ -61,57 +45,36 @@ class Explorer(parts.Screen):
         self._own: State | None = None
         self._findings: tuple[str, ...] = ()
         self._found_for: tuple[object, ...] = ()
-        self._data = parts.menu(
-            "Data", "A bundled example, or the log you loaded", label_width="62px"
-        )
+        self._data = parts.narrow_menu("Data", "A bundled example, or the log you loaded")
         self._menus = ModelMenus(status, self._refit)
         self._sliders = Sliders(session, status, self._refit)
         self._plots = LinkedPlots(session, status, self._sliders)
         self._importer = Importer(status, self._imported, self._show_analysis, self._conclude)
         self._importer.remember(session.state.source)
-        upload = _LogUpload(
-            "Upload…",
-            "Open a log (CSV, text, xlsx, xls, ods) or a saved analysis",
-            status,
-            self._uploaded,
-            self._refused,
-        )
+        hint = "Open a log (CSV, text, xlsx, xls, ods) or a saved analysis"
+        upload = parts.Upload("Upload…", hint, status, self._uploaded, self._refused)
         options = parts.button("Import options…", "Paste a log, or say how to read a file")
         status.on(options, self._show_importer)
         status.on(self._data, self._choose_data)
         self._back = parts.button("Back to the whole fleet", "Leave this class", primary=True)
         status.on(self._back, self._leave_class)
 
-        self._files = self._downloads()
-        self._file = parts.menu(
-            "",
-            "What to download",
-            list(self._files),
-            "0",
-            layout={"flex": "1 1 0", "min_width": "0"},
-        )
+        self._files = exports.files_of(session, self._plots)
+        fills = {"flex": "1 1 0", "min_width": "0"}
+        self._file = parts.menu("", "What to download", list(self._files), "0", layout=fills)
         download = parts.Download(
             "Download", "Save the chosen file", status, lambda: self._files[self._file.value]()
         )
-        side = [
-            self._data,
-            self._back,
-            parts.bar(upload, options),
-            parts.heading("Model"),
-            self._menus,
-            parts.heading("Parameters"),
-            self._sliders,
-        ]
+        side = [self._data, self._back, parts.bar(upload, options)]
+        side += [parts.heading("Model"), self._menus, parts.heading("Parameters"), self._sliders]
         side += [parts.heading("Save and share"), parts.bar(self._file, download)]
         first, second, third, fourth = self._plots.panes
         plots = parts.column(parts.row(first, second), parts.row(third, fourth))
-        self._arrange(
-            side, parts.column(self._plots.toolbar, parts.row(plots, self._plots.posterior))
-        )
+        results = parts.column(self._plots.toolbar, parts.row(plots, self._plots.posterior))
+        self._arrange(side, results)
 
-        self.controls = widgets.VBox([status, *side], layout={"max_width": "520px"}).add_class(
-            "vamlab"
-        )
+        self.controls = widgets.VBox([status, *side], layout={"max_width": "520px"})
+        self.controls.add_class("vamlab")
         self.likelihood, self.efficiencies, self.intensity, self.failures = (
             parts.styled(widgets.HBox([pane]), "alone") for pane in self._plots.panes
         )
@@ -122,34 +85,6 @@ class Explorer(parts.Screen):
     def fit(self) -> Fit:
         """The fit on screen, at the sliders' values."""
         return self._session.state.point
-
-    def _downloads(self) -> dict[str, Callable[[], tuple[str, bytes]]]:
-        def csv(name: str, table: Callable[[State], Any]) -> Callable[[], tuple[str, bytes]]:
-            return lambda: (f"{name}.csv", exports.csv_bytes(table(self._session.state)))
-
-        session, plots = self._session, self._plots
-        return {
-            "Report (HTML)": lambda: (
-                "report.html",
-                exports.report(session.state, [it.plot for it in plots.panes]),
-            ),
-            "Analysis (to reopen)": lambda: (
-                "analysis.json",
-                saving.dumps(self.fit, session.state.source.settings),
-            ),
-            "Python code": lambda: (
-                "analysis.py",
-                exports.python_code(session.state, plots.axes, plots.curve_name),
-            ),
-            **exports.picture_files(plots.panes),
-            "Estimates (CSV)": csv("estimates", exports.parameter_table),
-            "Efficiencies (CSV)": csv("efficiencies", exports.efficiency_table),
-            "Local maxima (CSV)": csv("maxima", lambda state: state.best.maxima),
-            "Events (CSV)": csv("events", lambda state: state.best.events.to_frame()),
-            "Covariates (CSV)": csv(
-                "covariates", lambda state: state.best.events.covariate_frame()
-            ),
-        }
 
     def _load(self, label: str, work: Callable[[], State]) -> None:
         """Compute a new state; if that fails, the old one stays and the menus return to it."""
@@ -225,11 +160,8 @@ class Explorer(parts.Screen):
 
     def _change_model(self, model: Model, as_new: bool) -> None:
         state = self._session.state
-        ranges = {
-            name: it
-            for name, it in state.best.constraints.ranges.items()
-            if name in model.parameters
-        }
+        bounded = state.best.constraints.ranges
+        ranges = {name: it for name, it in bounded.items() if name in model.parameters}
         for name in (rhos := layout_of(model).of_kind(RHO)):
             if self._menus.harmful.value != (ranges.get(name, (0,))[0] < 0):
                 ranges[name] = _HARMFUL if self._menus.harmful.value else (0.0, 1.0)
@@ -256,18 +188,11 @@ class Explorer(parts.Screen):
         self.status.drop("Reading")
         self.children = [self.finding, self.status, self._body]
         self._conclude(*self._findings)
-        source = self._session.state.source
-        about = (
-            [source.events.description]
-            if source.events.description
-            else text.report_lines(source.events, under="“Import options…”")
-        )
-        as_new = [
-            "Each system is treated as new at the start of its record."
-        ] * self._session.state.as_new
-        self.status.say(
-            " ".join([f"{source.title}: {self.fit.events.headline()}.", *as_new, *about])
-        )
+        state, events = self._session.state, self._session.state.source.events
+        lines = [f"{state.source.title}: {self.fit.events.headline()}."]
+        lines += ["Each system is treated as new at the start of its record."] * state.as_new
+        read = text.report_lines(events, under="“Import options…”")
+        self.status.say(" ".join(lines + ([events.description] if events.description else read)))
 
     def _draw_menus(self) -> None:
         state = self._session.state
@@ -279,12 +204,9 @@ class Explorer(parts.Screen):
             self._own = state
         parts.show_if(self._back, state.source.whole)
         own = [(self._own.source.title, _OWN_DATA)] if self._own else []
+        chosen = options[state.source.title] if is_bundled or state.source.whole else _OWN_DATA
         with drawing():
-            parts.set_options(
-                self._data,
-                [*options.items(), *own],
-                options[state.source.title] if is_bundled or state.source.whole else _OWN_DATA,
-            )
+            parts.set_options(self._data, [*options.items(), *own], chosen)
             ranges, given = state.viewport.ranges, state.source.events
             self._menus.show(
                 state.best.model,

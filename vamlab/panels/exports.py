@@ -6,7 +6,6 @@ import json
 import math
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
 from html import escape
 from typing import Any
 
@@ -17,13 +16,15 @@ from vamlab.diagnostics.findings import findings
 from vamlab.errors import ModelError
 from vamlab.estimation.curves import efficiencies, reductions
 from vamlab.estimation.intervals import confint
-from vamlab.panels.session import State
+from vamlab.panels.session import Session, State
 from vamlab.panels.widgets import text, wording
-from vamlab.panels.widgets.pane import Pane, bokeh_script
+from vamlab.panels.widgets.linked_plots import LinkedPlots
+from vamlab.panels.widgets.pane import bokeh_script
 from vamlab.panels.widgets.parts import Download
 from vamlab.panels.widgets.status import Status
 from vamlab.plots import pictures
 from vamlab.plots.spec import Plot
+from vamlab.saving import dumps
 
 _MOST_EMBEDDED_ROWS = 20_000
 # A spreadsheet that splits on semicolons or tabs ignores our quotes, so a cell can also start after
@@ -62,13 +63,34 @@ def table_button(name: str, status: Status, table: Callable[[], pd.DataFrame | N
     return Download(f"Download the {name}", "As CSV", status, make)
 
 
-def picture_files(panes: Sequence[Pane]) -> dict[str, Callable[[], tuple[str, bytes]]]:
-    """For a menu of downloads: the panes' plots on one page, in each format."""
+def files_of(session: Session, plots: LinkedPlots) -> dict[str, Callable[[], tuple[str, bytes]]]:
+    """The explorer's menu of downloads. Each makes its file from the state at that moment."""
 
-    def make(kind: str) -> tuple[str, bytes]:
-        return f"plots.{kind}", pictures.picture([it.plot for it in panes], kind)
+    def file(name: str, make: Callable[[State], Any]) -> Callable[[], tuple[str, bytes]]:
+        encode: Any = csv_bytes if name.endswith(".csv") else bytes
+        return lambda: (name, encode(make(session.state)))
 
-    return {f"Plots ({kind.upper()})": partial(make, kind) for kind in pictures.FORMATS}
+    def picture(kind: str) -> Callable[[], tuple[str, bytes]]:
+        return file(f"plots.{kind}", lambda _: pictures.picture(shown(), kind))
+
+    def shown() -> list[Plot]:
+        return [it.plot for it in plots.panes]
+
+    return {
+        "Report (HTML)": file("report.html", lambda it: report(it, shown())),
+        "Analysis (to reopen)": file(
+            "analysis.json", lambda it: dumps(it.point, it.source.settings)
+        ),
+        "Python code": file(
+            "analysis.py", lambda it: python_code(it, plots.axes, plots.curve_name)
+        ),
+        **{f"Plots ({kind.upper()})": picture(kind) for kind in pictures.FORMATS},
+        "Estimates (CSV)": file("estimates.csv", parameter_table),
+        "Efficiencies (CSV)": file("efficiencies.csv", efficiency_table),
+        "Local maxima (CSV)": file("maxima.csv", lambda it: it.best.maxima),
+        "Events (CSV)": file("events.csv", lambda it: it.best.events.to_frame()),
+        "Covariates (CSV)": file("covariates.csv", lambda it: it.best.events.covariate_frame()),
+    }
 
 
 def parameter_table(state: State) -> pd.DataFrame:
@@ -126,11 +148,8 @@ def _loading_code(state: State) -> str:
         return state.source.code
     if len(events) > _MOST_EMBEDDED_ROWS or events.origins is not None:
         return "vl.load('analysis.json').events  # download the analysis too"
-    arguments = [
-        repr(events.to_frame().to_csv(index=False)),
-        "decimal='.'",
-        f"unit={events.unit!r}",
-    ]
+    rows = events.to_frame().to_csv(index=False)
+    arguments = [repr(rows), "decimal='.'", f"unit={events.unit!r}"]
     if events.covariates:
         arguments.append(f"covariates={events.covariate_frame().to_csv(index=False)!r}")
     return f"vl.read_events({', '.join(arguments)})"

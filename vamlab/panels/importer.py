@@ -233,13 +233,9 @@ class Importer(widgets.HBox):
             found, seen = survey(*with_pm_file(file, options | more)), None
             with suppress(DataError):
                 seen = preview(file, found.assumed)
-            sheets = next(
-                (it.fields["sheets"] for it in found.questions if "sheets" in it.fields),
-                file.sheets,
-            )
-            return _Reading(
-                options, seen, found, sheets, timeline(found.events) if found.events else Plot("")
-            )
+            offered = (it.fields["sheets"] for it in found.questions if "sheets" in it.fields)
+            plot = timeline(found.events) if found.events else Plot("")
+            return _Reading(options, seen, found, next(offered, file.sheets), plot)
 
         if self._last is None:
             self._tell(f"Reading {self._name}…")
@@ -277,15 +273,8 @@ class Importer(widgets.HBox):
             )
             self._tell(f"{self._name} is not analysed yet: it raises {count}.{likely}")
         elif events:
-            self._tell(
-                " ".join(
-                    [
-                        f"{self._name}: {events.headline()}.",
-                        *_totals(events),
-                        "Check the timeline, then use these data.",
-                    ]
-                )
-            )
+            totals = " ".join([f"{self._name}: {events.headline()}.", *_totals(events)])
+            self._tell(f"{totals} Check the timeline, then use these data.")
             lines = text.paragraphs(text.report_lines(events))
             self._verdict.value = f"<p><b>Understood: {events.headline()}.</b></p>{lines}"
         if self._accepted:

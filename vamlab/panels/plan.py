@@ -64,28 +64,18 @@ class Planner(FitScreen):
         self._typed: dict[str | None, tuple[str, str]] = {}  # each kind's cost and current period
         self._suggested_life = ""
         self._tables: dict[str, pd.DataFrame] = {}
-        self._pm_cost = NumberBox(
-            "Cost of a PM", "In any currency; only the ratio of the two costs matters", 1
-        )
-        self._cm_cost = NumberBox(
-            "Cost of a failure", "The repair and all that the failure causes", 3
-        )
+        hint = "In any currency; only the ratio of the two costs matters"
+        self._pm_cost = NumberBox("Cost of a PM", hint, 1)
+        self._cm_cost = NumberBox("Cost of a failure", "The repair and all that it causes", 3)
         self._current = NumberBox("Current period", "The time between PMs today", 0, zero="no PM")
-        self._life = NumberBox(
-            "Service life", "The time until the system is scrapped", 0, zero="no end"
-        )
-        self._kind = parts.menu(
-            "Kind of PM", "The kind to plan, as if it were the only one", label_width="80px"
-        )
-        self._system = parts.menu(
-            "For", "One period for the fleet, or a system's own", label_width="80px"
-        )
+        self._life = NumberBox("Service life", "The time until it is scrapped", 0, zero="no end")
+        menu = partial(parts.menu, label_width="80px")
+        self._kind = menu("Kind of PM", "The kind to plan, as if it were the only one")
+        self._system = menu("For", "One period for the fleet, or a system's own")
         self._about, self._spread = parts.styled(widgets.HTML(), "muted"), widgets.HTML()
         self._notes = widgets.HTML()
-        again = parts.button(
-            "How sure is this advice?",
-            f"Plan again for {_REPLICATES} plausible sets of parameters",
-        )
+        hint = f"Plan again for {_REPLICATES} plausible sets of parameters"
+        again = parts.button("How sure is this advice?", hint)
         self._policies, self._uncertain = parts.sheet(), Allowance()
         self.status.on(self._uncertain.tick, self._compute)
         self._due = parts.styled(parts.sheet(), "due")
@@ -151,12 +141,7 @@ class Planner(FitScreen):
     def _options(self) -> dict[str, Any]:
         life = require_number("The service life", self._life.read(), 0) or None
         costs = {"pm_cost": self._pm_cost.read(), "cm_cost": self._cm_cost.read()}
-        return {
-            **costs,
-            "kind": self._kind.value,
-            "life": life,
-            "system": self._system.value or None,
-        }
+        return dict(costs, kind=self._kind.value, life=life, system=self._system.value or None)
 
     def _compute(self) -> None:
         self.status.drop(_PLANNING, _COMPARING, _REPLANNING)

@@ -65,19 +65,13 @@ class Lab(parts.Screen):
         self._failures = parts.menu("Failures each", hint, [5, 10, 20, 50], value=10)
         self._sliders = {}
         for name, numbers in _RANGES.items():
-            label, hint = (
-                "True " + wording.lowered(_PARAMETERS[name].label),
-                _PARAMETERS[name].kind.hint,
-            )
-            slider = parts.Slider(label, hint, *numbers, step=0.01)
+            label = "True " + wording.lowered(_PARAMETERS[name].label)
+            slider = parts.Slider(label, _PARAMETERS[name].kind.hint, *numbers, step=0.01)
             self._sliders[name] = self._wire(name, slider, self._change_truth)
         draw = parts.button("Draw another", "Simulate a new log from the same truth")
         estimate = parts.button("Fit it", "Estimate the parameters from this log alone")
-        repeat = parts.button(
-            f"Repeat {REPLICATES:,} times",
-            "Simulate and fit many logs, and watch the estimates gather",
-            primary=True,
-        )
+        hint = "Simulate and fit many logs, and watch the estimates gather"
+        repeat = parts.button(f"Repeat {REPLICATES:,} times", hint, primary=True)
         model, size = [self._cm, self._pm, self._covariate], [self._systems, self._failures]
         self.status.on([*model, *size], self._change_truth)
         self.status.on(draw, self._draw_another)

@@ -24,7 +24,7 @@ from vamlab.model.baselines import Trend
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import imperfect, renewal, thresholds
-from vamlab.planning.costs import Costs, Rule, evaluator, standard_error
+from vamlab.planning.costs import Costs, Renewal, evaluator, standard_error
 from vamlab.planning.periods import Covariates, best_plan
 from vamlab.planning.results import CostRate, PeriodicPlan
 from vamlab.planning.setting import Setting, make_setting
@@ -36,7 +36,7 @@ _ROUGH = 0.002
 _UNLIMITED = 1e6
 
 
-def _at(setting: Setting, rule: Rule, level: float, cycles: int) -> Costs:
+def _at(setting: Setting, rule: Renewal, level: float, cycles: int) -> Costs:
     most_failures = None if rule.believed is None else _UNLIMITED
     return evaluator(setting, rule, most_failures=most_failures)(np.array([level]), cycles)
 
@@ -44,7 +44,7 @@ def _at(setting: Setting, rule: Rule, level: float, cycles: int) -> Costs:
 def _periodic_costs(setting: Setting, period: float, life: float | None, cycles: int) -> Costs:
     setting.require_lasting_intensity()
     if setting.pm_action is None and life is None:
-        return _at(setting, Rule(by_time=True), period, cycles)
+        return _at(setting, Renewal(by_time=True), period, cycles)
     if life is None and imperfect.does_nothing(setting):
         failures = renewal.cost_without_pm(setting).cost_rate * period / setting.cm_cost
         return Costs.exact(setting.pm_cost + setting.cm_cost * failures, period, failures)
@@ -100,11 +100,11 @@ def cost_rate(
     elif problem := thresholds.why_no_threshold(setting):
         raise ModelError(problem)
     else:
-        costs = _at(setting, Rule(), require_positive("threshold", threshold), cycles)
+        costs = _at(setting, Renewal(), require_positive("threshold", threshold), cycles)
     return CostRate(float(costs.rate[0]), float(costs.error[0]))
 
 
-def _covariate_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
+def _covariate_policies(setting: Setting) -> dict[str, tuple[Renewal, float]]:
     """The four policies for a constant covariate that is drawn again at each renewal."""
     plain = replace(setting, linear=np.zeros(1), weights=np.ones(1))
 
@@ -118,10 +118,13 @@ def _covariate_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
     ]
     common = level(setting)
     return {
-        "covariate ignored": (Rule(believed=0.0), level(plain)),
-        "covariate's mean effect": (Rule(believed=setting.for_system(0).log_mean_factor), common),
-        "Gilardoni's threshold": (Rule(), common),
-        "threshold per covariate value": (Rule(scales=np.array(own) / common), common),
+        "covariate ignored": (Renewal(believed=0.0), level(plain)),
+        "covariate's mean effect": (
+            Renewal(believed=setting.for_system(0).log_mean_factor),
+            common,
+        ),
+        "Gilardoni's threshold": (Renewal(), common),
+        "threshold per covariate value": (Renewal(scales=np.array(own) / common), common),
     }
 
 
@@ -151,7 +154,7 @@ def policies(
     return policy_table(setting, plan, current, life, require_count("cycles", cycles))
 
 
-def _threshold_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
+def _threshold_policies(setting: Setting) -> dict[str, tuple[Renewal, float]]:
     """The thresholds that apply, each with its rule and its level."""
     if thresholds.why_no_threshold(setting):
         return {}
@@ -159,9 +162,9 @@ def _threshold_policies(setting: Setting) -> dict[str, tuple[Rule, float]]:
     if len(setting.linear) > 1 and not setting.process:
         rules = _covariate_policies(setting)
     elif found := renewal.tangent(setting, _ROUGH):
-        rules["Gilardoni's threshold"] = Rule(), found.intensity
+        rules["Gilardoni's threshold"] = Renewal(), found.intensity
     best = thresholds.plan_threshold(setting, "best", 0, 0.0, _ROUGH)
-    return rules | {"best threshold": (Rule(), best.threshold)}
+    return rules | {"best threshold": (Renewal(), best.threshold)}
 
 
 def policy_table(
@@ -218,7 +221,7 @@ def _compare_inspections(
     with task("Comparing inspections") as report:
         for index, (name, (first, period)) in enumerate(designs.items()):
             report(index / len(designs))
-            rule = Rule.inspecting(first * nominal.age, period * nominal.age, cost)
+            rule = Renewal.inspecting(first * nominal.age, period * nominal.age, cost)
             level = nominal.intensity
             if optimised and (found := thresholds.best_threshold(setting, rule, level, 0.004)):
                 level = found.level

@@ -72,7 +72,7 @@ def cycles_for(evaluate: Evaluator, level: float, precision: float) -> int:
 
 
 @dataclass(frozen=True)
-class Rule:
+class Renewal:
     """When a cycle ends: at an age, or when the planner's intensity reaches a level."""
 
     by_time: bool = False
@@ -84,7 +84,7 @@ class Rule:
     mean_path: bool = False  # the gamma process is replaced by its mean
 
     @classmethod
-    def inspecting(cls, first: float, period: float, cost: float) -> Rule:
+    def inspecting(cls, first: float, period: float, cost: float) -> Renewal:
         return cls(first_inspection=first, inspection_period=period, inspection_cost=cost)
 
 
@@ -93,7 +93,7 @@ def failure_limit(setting: Setting) -> float:
     return min(200 + 100 * setting.cost_ratio, 5000)
 
 
-def _conditions(setting: Setting, rule: Rule, most_failures: float) -> tuple[Conditions, Floats]:
+def _conditions(setting: Setting, rule: Renewal, most_failures: float) -> tuple[Conditions, Floats]:
     """What every cycle runs under, and the paths of a gamma process that it can draw."""
     given = Conditions(0.0, 0.0 if setting.minimal_repair else float(most_failures), rule.by_time)
     if not (law := setting.process):
@@ -133,7 +133,10 @@ def _of_fleet(systems: Costs, shares: Floats) -> Costs:
 
 
 def evaluator(
-    setting: Setting, rule: Rule, states: Floats | None = None, most_failures: float | None = None
+    setting: Setting,
+    rule: Renewal,
+    states: Floats | None = None,
+    most_failures: float | None = None,
 ) -> Evaluator:
     """Return the function that costs this rule at increasing levels."""
     given, paths = _conditions(setting, rule, most_failures or 10 * failure_limit(setting))

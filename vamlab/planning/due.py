@@ -16,7 +16,7 @@ from vamlab.estimation.subjects import or_posterior
 from vamlab.forecast import last_maintenance
 from vamlab.model.codes import FRAILTY
 from vamlab.planning.results import PeriodicPlan, ThresholdPlan
-from vamlab.planning.setting import alone, as_planned
+from vamlab.planning.setting import as_planned
 
 
 def _given_survival(present: Present, waits: Floats, rates: Floats) -> Floats:
@@ -38,10 +38,8 @@ def _waits_to_threshold(fit: Fit, plan: ThresholdPlan) -> Floats:
     since_reading = np.zeros(size)
     if slope:
         table = events.covariate_table
-        since_reading = (
-            events.ends
-            - table.time[latest_rows(table.system, table.time, np.arange(size), events.ends)]
-        )
+        latest = latest_rows(table.system, table.time, np.arange(size), events.ends)
+        since_reading = events.ends - table.time[latest]
 
     def reached(waits: Floats) -> Floats:
         drifted = present._replace(linear=present.linear + slope * (since_reading + waits))
@@ -74,8 +72,8 @@ def next_pm(fit: Fit, plan: PeriodicPlan | ThresholdPlan) -> pd.DataFrame:
         raise ModelError(
             "next_pm takes the plan that periodic or threshold returned.", "wrong_class"
         )
-    if isinstance(plan, PeriodicPlan) and plan.system is not None:
-        fit = alone(fit, plan.system)
+    if isinstance(plan, PeriodicPlan):
+        fit = fit.narrowed(plan.system)
     events = fit.events
     if not plan.maintain:
         waits = np.full(len(events.systems), math.inf)

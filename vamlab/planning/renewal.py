@@ -18,7 +18,7 @@ from vamlab.planning.costs import (
     PILOT_CYCLES,
     Costs,
     Evaluator,
-    Rule,
+    Renewal,
     cycles_for,
     evaluator,
     failure_limit,
@@ -58,7 +58,7 @@ def cost_without_pm(setting: Setting) -> CostRate:
 
 def _late_rates(setting: Setting, cycles: int) -> Floats:
     """Each batch's cost rate of repairs alone, once a system has had many."""
-    evaluate, limit = evaluator(setting, Rule(by_time=True)), failure_limit(setting)
+    evaluate, limit = evaluator(setting, Renewal(by_time=True)), failure_limit(setting)
     # That a hump's rate dies away at ages no system reaches is no reason to give up PM.
     horizon, limit = setting.typical_life, 20 if setting.trend == Trend.HUMP else limit
     for _ in range(100):
@@ -139,7 +139,7 @@ def simulated_tangent(
     setting: Setting, precision: float, mean_path: bool = False
 ) -> Tangent | None:
     """Gilardoni's method: the convex minorant of the simulated mean, on a growing horizon."""
-    evaluate = evaluator(setting, Rule(by_time=True, mean_path=mean_path))
+    evaluate = evaluator(setting, Renewal(by_time=True, mean_path=mean_path))
     guess = optimum.locate(evaluate, setting.typical_life, failure_limit(setting))
     if guess is None:
         return None
@@ -182,7 +182,7 @@ def best_renewal(setting: Setting, precision: float) -> PeriodicPlan:
     """The best period when PM is perfect."""
     if not (setting.trend.wears or setting.worsens_otherwise):
         return never(setting, NO_WEAR)
-    evaluate = evaluator(setting, Rule(by_time=True))
+    evaluate = evaluator(setting, Renewal(by_time=True))
     if is_exact(setting) and setting.layout.baseline.clock:
         age, intensity = exact_tangent(setting)
         fields = optimum.refine(evaluate, age, precision).plan_fields()

@@ -64,6 +64,7 @@ class Plan(Result):
     reason: str = ""
     notes: tuple[str, ...] = ()
     fit: Fit | None = None
+    _main = "curve"
 
     @property
     def maintain(self) -> bool:
@@ -92,10 +93,6 @@ class Plan(Result):
     def advice(self) -> str:
         """The plan, what it supposes and how far the data support it, then the fit's notes."""
         return repr(self)
-
-    def table(self) -> pd.DataFrame:
-        """Return `curve`."""
-        return self.curve
 
     def _display(self) -> Display:
         return advice_display([self.headline, self.proviso, *self.caveats], self.notes)

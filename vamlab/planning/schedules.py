@@ -19,11 +19,11 @@ from vamlab.forecast import forecast
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import imperfect
-from vamlab.planning.costs import PILOT_CYCLES, Rule, cycles_for, evaluator, standard_error
+from vamlab.planning.costs import PILOT_CYCLES, Renewal, cycles_for, evaluator, standard_error
 from vamlab.planning.periods import Covariates
 from vamlab.planning.renewal import best_renewal
 from vamlab.planning.results import Schedule
-from vamlab.planning.setting import Setting, alone, as_planned, make_setting
+from vamlab.planning.setting import Setting, as_planned, make_setting
 from vamlab.policies import Periodic
 
 _AS_NEW = "Each PM is taken to make the system as good as new"
@@ -46,7 +46,7 @@ def _renewals(
 ) -> Schedule:
     """The dates of perfect PM."""
     best = best_renewal(setting, 0.01)
-    fresh, current = (evaluator(setting, Rule(by_time=True), it) for it in (None, states))
+    fresh, current = (evaluator(setting, Renewal(by_time=True), it) for it in (None, states))
     count = cycles_for(fresh, min(best.period, horizon), precision)
 
     # After the first PM, at `first`, the rest of the horizon is cut into n equal cycles.
@@ -154,7 +154,7 @@ def schedule(
     fit = model if isinstance(model, Fit) else None
     if setting.pm_action is None:
         if fit and system is not None:
-            states = _present_states(alone(as_planned(fit), system))
+            states = _present_states(as_planned(fit).narrowed(system))
         found = _renewals(setting, horizon, states, precision)
     else:
         only = f", and {kind!r} is the only kind done" if len(kinds) > 1 else ""

@@ -234,11 +234,6 @@ def as_planned(fit: Fit) -> Fit:
     return replace(fit, model=layout.model, theta=theta)
 
 
-def alone(fit: Fit, system: object) -> Fit:
-    """A fit's parameters, with the record of one of its systems, or of a list of them."""
-    return replace(fit, events=fit.events.select(system))
-
-
 def whose(system: object) -> str | tuple[str, ...] | None:
     """What a plan keeps of `system=`."""
     names = () if system is None else tuple(map(str, several(system)))
@@ -294,8 +289,6 @@ def make_setting(
         effect = layout.effects[action]
         always = effect.hidden and theta[layout.slots[f"p_{layout.actions[action]}"]] == 1
         action = None if effect.renews or always else action
-    if fit and system is not None:
-        fit = alone(fit, system)
     return Setting(
         layout,
         theta,
@@ -303,5 +296,5 @@ def make_setting(
         require_positive("The cost of a failure", cm_cost),
         key=streams.key_of(streams.sequence(seed)),
         pm_action=action,
-        **_covariate_law(layout, theta, covariates or {}, fit),
+        **_covariate_law(layout, theta, covariates or {}, fit and fit.narrowed(system)),
     )

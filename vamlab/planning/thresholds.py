@@ -23,7 +23,7 @@ from vamlab.model.baselines import Trend
 from vamlab.model.layout import Params
 from vamlab.model.model import Model
 from vamlab.planning import optimum, renewal
-from vamlab.planning.costs import Rule, cycles_for, evaluator, failure_limit, is_exact
+from vamlab.planning.costs import Renewal, cycles_for, evaluator, failure_limit, is_exact
 from vamlab.planning.periods import Covariates
 from vamlab.planning.renewal import Tangent
 from vamlab.planning.results import ThresholdPlan, resting_on
@@ -68,7 +68,7 @@ def _reach(setting: Setting) -> float:
 
 
 def best_threshold(
-    setting: Setting, rule: Rule, guess: float, precision: float
+    setting: Setting, rule: Renewal, guess: float, precision: float
 ) -> optimum.Optimum | None:
     """Minimise the cost rate itself."""
     evaluate = evaluator(setting, rule, most_failures=failure_limit(setting))
@@ -122,7 +122,7 @@ def plan_threshold(
         nominal = thesis_threshold(setting, method, precision)
     cycle = nominal.age if nominal else calendar.period
     spacing = cycle / (inspections + 1) if inspections else math.inf
-    rule = Rule.inspecting(spacing, spacing, inspection_cost)
+    rule = Renewal.inspecting(spacing, spacing, inspection_cost)
     if method == "best":
         found = best_threshold(setting, rule, calendar.cost_rate / setting.cm_cost, precision)
         if not (found and (calendar.maintain or renewal.beats_no_pm(setting, found.costs))):

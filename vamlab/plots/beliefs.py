@@ -82,10 +82,8 @@ def posterior(post: Posterior) -> Plot:
 def with_draws(plot: Plot, post: Posterior, names: Sequence[str]) -> Plot:
     """A plot of the likelihood along `names`, with the posterior's draws as dots."""
     part = post.likeliest
-    values, plot = (
-        part.prior.values(part.thetas[:_MOST_DOTS]),
-        replace(plot, layers={**plot.layers}),
-    )
+    values = part.prior.values(part.thetas[:_MOST_DOTS])
+    plot = replace(plot, layers={**plot.layers})
     x = values[names[0]]
     y = values[names[1]] if names[1:] else np.linspace(0.2, 2, len(x)) + plot.extent("y")[0]
     marks = {it: plot.layers.pop(it) for it in ("maxima", "point")}

@@ -64,7 +64,7 @@ def residuals_by_age(fit: Fit) -> Plot:
         "Residuals: no drift if the model holds", f"Age ({time_unit(fit.events)})", "Residual"
     )
     tips = [f"{name}: {value:.2f}" for name, value in zip(table.system, table.residual)]
-    plot.add("mean", "hspan", y=[1], color=BLACK, line_dash="dashed")
+    plot.level("mean", y=[1])
     plot.points("residuals", None, table.time, table.residual, tip=tips, **_DOTS)
     return plot
 

@@ -13,7 +13,7 @@ from vamlab.estimation import multipliers as estimated
 from vamlab.estimation.fitting import Fit
 from vamlab.plots.history import thinned
 from vamlab.plots.labels import shortened
-from vamlab.plots.spec import BLACK, BLUE, GREY, RED, Plot
+from vamlab.plots.spec import BLUE, GREY, RED, Plot
 
 _MOST_POINTS = 1000
 
@@ -35,7 +35,7 @@ def ranked(whole: pd.DataFrame, most: int, across: str) -> Plot:
     plot = Plot(title, across, x_limits=(0, None))
     plot.y_ticks = tuple(shortened(name, names, 16) for name in names)
     plot.y_limits = (-0.6, len(table) - 0.4)
-    plot.add("average", "vspan", x=[1], color=BLACK, line_dash="dashed")
+    plot.level("average", x=[1])
     ends = {"x0": table.lower, "x1": table.upper, "y0": places, "y1": places}
     plot.add("intervals", "segment", "95% interval", **ends, color=GREY, width=2)
     tips = np.array(
@@ -65,7 +65,7 @@ def mcf_difference(
     title = f"Do they differ? {names[0]}, less {names[1]}"
     plot = Plot(title, f"Age ({time_unit(first)})", f"Difference in {of} per system")
     alike = any(it.code == "band_assumes_alike" for it in whole.attrs["notes"])
-    plot.add("zero", "hspan", y=[0], color=BLACK, line_dash="dashed")
+    plot.level("zero", y=[0])
     plot.band("band", "95% band" + ", if a group's systems are alike" * alike, x, steps)
     plot.line("difference", "Difference", x, steps.difference, width=2.5)
     return plot

@@ -82,6 +82,11 @@ class Plot:
         """Add markers."""
         self.add(name, "scatter", legend, x=x, y=y, **style)
 
+    def level(self, name: str, legend: str | None = None, **where: Any) -> None:
+        """Add dashed lines right across the plot, at the values `x` or `y`."""
+        glyph = "vspan" if "x" in where else "hspan"
+        self.add(name, glyph, legend, **where, color=BLACK, line_dash="dashed")
+
     def intervals(self, name: str, legend: str | None, x: Any, ends: Any, **style: Any) -> None:
         """Add upright strokes between the columns lower and upper of `ends`."""
         low, high = ends["lower"], ends["upper"]

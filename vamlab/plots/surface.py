@@ -22,8 +22,8 @@ from vamlab.estimation.regions import (
     spread,
     true_profile,
 )
-from vamlab.model.parameters import ANY, Estimates, Range
-from vamlab.plots.spec import BLACK, BLUE, ORANGE, RED, Plot
+from vamlab.model.parameters import ANY, Range, SliderFacts
+from vamlab.plots.spec import BLACK, ORANGE, RED, Plot
 
 PATIENT_SECONDS = 60
 _REGION_95 = CUT_95[2]
@@ -50,21 +50,14 @@ class Viewport:
         self.labels = {name: it.label for name, it in best.layout.parameters.items()}
         for name in (name for name in values.index if name not in best.layout.scales):
             axis = best.axis(name, engine)
-            seen = [
-                *(it for it in near[name][1:] if it <= near[name][0] or it not in axis.limits),
-                near[name][0],
-                values[name],
-            ]
+            top, *rivals = near[name]
+            seen = [top, values[name], *(it for it in rivals if it <= top or it not in axis.limits)]
             if axis.kind.positive and axis.kind.unit == "time":
                 # A life that ran away would leave the slider no step within the log's ages.
-                seen = [it for it in seen if 1e-6 < it / axis.scale < 100] or [
-                    axis.scale / 100,
-                    5 * axis.scale,
-                ]
-            bounds = best.constraints.ranges.get(name, ANY)
-            estimates = Estimates(
-                min(seen), max(seen), self.peak.get(name), bounds, abs(axis.scale)
-            )
+                usual = [axis.scale / 100, 5 * axis.scale]
+                seen = [it for it in seen if 1e-6 < it / axis.scale < 100] or usual
+            bounds, unit = best.constraints.ranges.get(name, ANY), abs(axis.scale)
+            estimates = SliderFacts(min(seen), max(seen), self.peak.get(name), bounds, unit)
             low, high = axis.kind.slider(estimates)
             if axis.kind.positive and axis.kind.closed[0]:  # the model itself ends there
                 low = max(low, min(*seen, axis.at_low))
@@ -123,13 +116,8 @@ class Surface:
         self.names, self.grids = list(landscape.grids), list(landscape.grids.values())
         self.has_region, maxima = landscape.has_region, landscape.top.maxima
         self._maxima = maxima[maxima.loglik >= landscape.top.loglik - 20]
-        self._title = (
-            "Profile log-likelihood"
-            if self.has_region
-            else "Rough profile"
-            if landscape.is_profile
-            else "Quick slice, others not refitted"
-        )
+        rough = "Rough profile" if landscape.is_profile else "Quick slice, others not refitted"
+        self._title = "Profile log-likelihood" if self.has_region else rough
         self._outline = self._contours() if self.names[1:] else self._curve()
 
     def outdated(self) -> Surface:
@@ -139,18 +127,9 @@ class Surface:
     def _curve(self) -> Plot:
         top, label = self.landscape.top.loglik, self.view.labels[self.names[0]]
         plot = Plot(self._title, label, "Log-likelihood", y_limits=(top - 12, top + 1))
-        plot.add(
-            "profile", "line", x=self.grids[0], y=top - self.drop.clip(-50, 50), color=BLUE, width=3
-        )
+        plot.line("profile", None, self.grids[0], top - self.drop.clip(-50, 50))
         if self.has_region:
-            plot.add(
-                "region",
-                "hspan",
-                "95% cut-off",
-                y=[top - CUT_95[1]],
-                color=BLACK,
-                line_dash="dashed",
-            )
+            plot.level("region", "95% cut-off", y=[top - CUT_95[1]])
         return plot
 
     def _contours(self) -> Plot:
@@ -162,25 +141,14 @@ class Surface:
         middle = np.median(drops)
         stretch = max(middle / max(_SHADES), 1) if middle < np.inf else 1
         distance = np.sqrt(drops.clip(0, 1e4 * stretch)).T
-        tracer = contourpy.contour_generator(
-            self.grids[0],
-            self.grids[1],
-            distance,
-            quad_as_tri=True,
-            fill_type="ChunkCombinedOffset",
-        )
+        (x, y), rings_as = self.grids, "ChunkCombinedOffset"
+        tracer = contourpy.contour_generator(x, y, distance, quad_as_tri=True, fill_type=rings_as)
         for index, (drop, colour) in enumerate(_SHADES.items()):
             level = drop * stretch if drop > _REGION_95 else drop
             (points,), (offsets,) = tracer.filled(-1, np.sqrt(level))  # type: ignore[misc]
             rings = [] if points is None else np.split(points, offsets[1:-1])  # type: ignore[index]
-            plot.add(
-                f"shade_{index}",
-                "patch",
-                **_joined(rings),
-                color=colour,
-                line_color=None,
-                level="image",
-            )
+            fill = {"color": colour, "line_color": None, "level": "image"}
+            plot.add(f"shade_{index}", "patch", **_joined(rings), **fill)
         if self.has_region:
             outline = _joined(tracer.lines(np.sqrt(_REGION_95)))  # type: ignore[arg-type]
             plot.add("region", "line", "95% region", **outline, color=BLACK, width=2)
@@ -188,7 +156,7 @@ class Surface:
 
     def plot(self, point: Fit) -> Plot:
         """The surface with every local maximum and the current point."""
-        plot = Plot(**{**vars(self._outline), "layers": dict(self._outline.layers)})
+        plot = replace(self._outline, layers=dict(self._outline.layers))
         maxima, here = self._maxima, {**point.params, "loglik": point.loglik}
         x, y = [*self.names, "loglik"][:2]
         for axis, name in zip(("x_limits", "y_limits"), self.names):
@@ -219,5 +187,5 @@ def likelihood(fit: Fit, x: str | None = None, y: str | None = None) -> Plot:
                 "unknown_axis",
             )
     names = list(dict.fromkeys([*asked, *view.default_axes()]))[:2]
-    held = {it: fit.theta[fit.layout.slots[it]] for it in fit.constraints.fixed if it not in names}
+    held = {it: fit.value_of(it) for it in fit.constraints.fixed if it not in names}
     return view.profiled(fit, names, held, PATIENT_SECONDS).plot(fit)

@@ -30,18 +30,8 @@ def timeline(events: Events, most_named: int = 12) -> Plot:
         return events.dates_of(system, age) if dated else age
 
     system, first, last = events.windows()
-    plot.add(
-        "recorded",
-        "segment",
-        "Recorded",
-        x0=along(system, first),
-        x1=along(system, last),
-        y0=system,
-        y1=system,
-        color=GREY,
-        alpha=0.5,
-        line_width=2,
-    )
+    ends = {"x0": along(system, first), "x1": along(system, last), "y0": system, "y1": system}
+    plot.add("recorded", "segment", "Recorded", **ends, color=GREY, alpha=0.5, line_width=2)
     given = events.detail("assumed")
     assumed = np.zeros(len(events), bool) if given is None else given == 1
     for name, legend, shown, marker, colour in (
@@ -54,15 +44,7 @@ def timeline(events: Events, most_named: int = 12) -> Plot:
         if count:
             marks = rows.take(np.flatnonzero(shown)[:: -(-count // _MOST_MARKS)])
             x, tips = along(marks.system, marks.time), events.names_of(marks.system)
-            plot.add(
-                name,
-                "scatter",
-                legend,
-                x=x,
-                y=marks.system,
-                tip=tips,
-                marker=marker,
-                color=colour,
-                size=7,
+            plot.points(
+                name, legend, x, marks.system, tip=tips, marker=marker, color=colour, size=7
             )
     return plot

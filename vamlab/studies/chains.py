@@ -36,10 +36,6 @@ class Normality(Result):
             f"Normality of the estimates, over {counted(len(self.estimates), 'simulated sample')}"
         )
 
-    def table(self) -> pd.DataFrame:
-        """Return `summary`."""
-        return self.summary
-
 
 @dataclass(frozen=True)
 class _Refit:

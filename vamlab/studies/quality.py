@@ -56,10 +56,6 @@ class Estimation(Result):
     def _headline(self) -> str:
         return f"Quality of the estimates, over {counted(len(self.estimates), 'simulated log')}"
 
-    def table(self) -> pd.DataFrame:
-        """Return `summary`."""
-        return self.summary
-
 
 @dataclass(frozen=True)
 class Reestimate:

@@ -98,6 +98,7 @@ class Readings(Result):
     mse: pd.DataFrame
     failed: int
     notes: tuple[str, ...]
+    _main = "indicators"
 
     def costs(self, error_cost: float, reading_cost: float = 1.0) -> pd.DataFrame:
         """Return reading_cost x readings + error_cost x indicator, by period and indicator."""
@@ -111,10 +112,6 @@ class Readings(Result):
 
     def _headline(self) -> str:
         return "Errors by the period between readings of the covariates"
-
-    def table(self) -> pd.DataFrame:
-        """Return `indicators`."""
-        return self.indicators
 
 
 def covariate_readings(

@@ -138,10 +138,8 @@ class Clock:
 
     def extreme(self, rows: pd.DataFrame, how: str, type_: int | None = None) -> Floats:
         """Each system's "min" or "max" time, over all rows or those of a type; NaN if none."""
-        found, rows = (
-            np.full(len(self.systems), np.nan),
-            rows if type_ is None else rows[rows["type"] == type_],
-        )
+        found = np.full(len(self.systems), np.nan)
+        rows = rows if type_ is None else rows[rows["type"] == type_]
         (np.fmin if how == "min" else np.fmax).at(
             found, rows["system"].to_numpy(), rows["time"].to_numpy()
         )

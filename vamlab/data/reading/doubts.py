@@ -65,10 +65,8 @@ def _may_bound(table: Table, column: Column, time: Column, has_end: bool) -> str
         return None
     if column.varies_within(table.owner):
         return None
-    types, by_system = (
-        table.parsed["type"],
-        pd.DataFrame({"t": time.amounts, "x": column.amounts}).groupby(table.owner),
-    )
+    types = table.parsed["type"]
+    by_system = pd.DataFrame({"t": time.amounts, "x": column.amounts}).groupby(table.owner)
     value, first, last = by_system.x.first(), by_system.t.min(), by_system.t.max()
     several = not table.alone.all()
     if not (has_end or (types == END).any() or (value < last).any()) and (value > last).any():

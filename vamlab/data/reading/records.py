@@ -189,8 +189,6 @@ def spread(rows: pd.DataFrame, starts: Floats, ends: Floats) -> pd.DataFrame:
     first, last = rows["earliest"].clip(lower=floor), np.fmin(rows["latest"], ends[system])
     together = rows[inside].groupby([rows["system"], first, last, rows["type"]])
     share = (together.cumcount() + 0.5) / together["time"].transform("size")
-    time, failed = (
-        (first + (last - first) * share).fillna(rows["time"]),
-        inside & (rows["type"] == CM),
-    )
+    time = (first + (last - first) * share).fillna(rows["time"])
+    failed = inside & (rows["type"] == CM)
     return rows.assign(time=time, earliest=first.where(failed), latest=last.where(failed))

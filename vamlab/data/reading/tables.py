@@ -164,10 +164,8 @@ class Table:
 
     def systems_left_out(self) -> tuple[pd.DataFrame, list[str]]:
         """A row of each system that lost all its events, and the systems that were filtered out."""
-        name, of_events = (
-            self.roles.get("system"),
-            [self.roles.get(it) for it in ("type", "status", "mode")],
-        )
+        name = self.roles.get("system")
+        of_events = [self.roles.get(it) for it in ("type", "status", "mode")]
         aside = [(by, cells) for by, cells in self._aside if name in cells]
         if not aside:
             return pd.DataFrame(), []

@@ -73,10 +73,8 @@ FILLERS = HEADERS["time"] | _set(
 PARTS = _set("component, composant, part, subsystem, assembly, organe")
 PLACES = _set("site, plant, farm, station, line, fleet, usine")
 IDENTIFIERS = _set("id, no, nr, number, num, numero, tag, name, nom")
-DATES, CLOCKS = (
-    _set("date, datetime, timestamp, reportdate"),
-    _set("time, heure, hour, clock, hhmm, time of day"),
-)
+DATES = _set("date, datetime, timestamp, reportdate")
+CLOCKS = _set("time, heure, hour, clock, hhmm, time of day")
 DATE_PARTS = {
     "year": "year",
     "annee": "year",

@@ -50,76 +50,46 @@ _ROLES = {
 _MOST_CODES = 24
 _BLANK = "(blank)"
 _WIDE = {"layout": {"width": "auto", "margin": "2px 12px 2px 4px"}}
-
-
-def _record_boxes() -> dict[str, Any]:
-    def box(option: str, example: str, hint: str) -> Any:
-        layout = {"width": "auto", "flex": "1 1 0", "min_width": "0"}
-        return parts.field(
-            widgets.Text,
-            CONTROLS[option],
-            hint,
-            "initial",
-            placeholder=example,
-            continuous_update=False,
-            layout=layout,
-        )
-
-    return {
-        "origin": box(
-            "origin",
-            "a date, or unknown",
-            "When the systems were new. 'unknown': long before the log. 'first': at each one's "
-            "first row",
-        ),
-        "start": box("start", "a time, or first", "Nothing was recorded before this"),
-        "end": box(
-            "end",
-            "a time, or last",
-            "When observation stopped. 'last' is the last row of the whole log",
-        ),
-        "pm_rhythm": box(
-            "pm_rhythm", "as recorded", "The period of PMs before the record, or 'none'"
-        ),
-    }
+_FILLS = {"width": "auto", "flex": "1 1 0", "min_width": "0"}
+# For each option that is typed: a hint, and an example.
+_TYPED = {
+    "origin": (
+        "When the systems were new. 'unknown': long before the log. 'first': at each one's first "
+        "row",
+        "a date, or unknown",
+    ),
+    "start": ("Nothing was recorded before this", "a time, or first"),
+    "end": ("When observation stopped. 'last' is the last row of the whole log", "a time, or last"),
+    "pm_rhythm": ("The period of PMs before the record, or 'none'", "as recorded"),
+}
+_TICKED = {
+    "merge_repeats": "Count a system's events of one type on one day, or at one age, once",
+    "skip_unreadable": "Leave out rows that cannot be read; they are listed",
+}
+_ENCODINGS = ("utf-8", "cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "utf-16")
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "spaces": " ", "bar": "|"}
+_TIMES = {"ages or dates": False, "gaps between events": True}
+_COUNTS = {"at one time": False, "totals since the row before": True}
+_UNITS = {it: it for it in SECONDS_PER_UNIT}
+# For each option that is chosen: a hint, and the value of each choice.
+_CHOSEN: dict[str, tuple[str, dict[str, Any]]] = {
+    "sheet": ("The sheet of the workbook that holds the log", {}),
+    "layout": ("How the events are laid out", {words: it for it, words in LAYOUTS.items()}),
+    "gaps": ("Ages since new, or gaps since the previous event", _TIMES),
+    "grouped": ("What a count of failures means", _COUNTS),
+    "unit": ("The unit of the ages, or in which to count dates", _UNITS),
+    "dayfirst": ("How to read 01/02/2020", {"day first": True, "month first": False}),
+    "decimal": ("The mark before the decimals", {"point: 1.5": ".", "comma: 1,5": ","}),
+    "separator": ("What stands between columns", _SEPARATORS),
+    "encoding": ("Change this if accents look wrong", {it: it for it in _ENCODINGS}),
+}
 
 
 def format_menus() -> dict[str, Any]:
     """A menu for each option on the format of a file."""
-
-    def menu(option: str, hint: str, choices: Any) -> Any:
-        return parts.menu(CONTROLS[option], hint, [_AUTOMATIC, *choices])
-
-    separators = {"comma": ",", "semicolon": ";", "tab": "\t", "spaces": " ", "bar": "|"}
-    encodings = ("utf-8", "cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "utf-16")
     return {
-        "sheet": menu("sheet", "The sheet of the workbook that holds the log", []),
-        "layout": menu("layout", "How the events are laid out", zip(LAYOUTS.values(), LAYOUTS)),
-        "gaps": menu(
-            "gaps",
-            "Ages since new, or gaps since the previous event",
-            [("ages or dates", False), ("gaps between events", True)],
-        ),
-        "grouped": menu(
-            "grouped",
-            "What a count of failures means",
-            [("at one time", False), ("totals since the row before", True)],
-        ),
-        "unit": menu(
-            "unit",
-            "The unit of the ages, or in which to count dates",
-            zip(SECONDS_PER_UNIT, SECONDS_PER_UNIT),
-        ),
-        "dayfirst": menu(
-            "dayfirst", "How to read 01/02/2020", [("day first", True), ("month first", False)]
-        ),
-        "decimal": menu(
-            "decimal", "The mark before the decimals", [("point: 1.5", "."), ("comma: 1,5", ",")]
-        ),
-        "separator": menu("separator", "What stands between columns", separators.items()),
-        "encoding": menu(
-            "encoding", "Change this if accents look wrong", zip(encodings, encodings)
-        ),
+        option: parts.menu(CONTROLS[option], hint, [_AUTOMATIC, *choices.items()])
+        for option, (hint, choices) in _CHOSEN.items()
     }
 
 
@@ -133,16 +103,9 @@ class ImportControls:
         self._status, self._change = status, change
         self._options: Options = {}
         self._seen: Preview | None = None
-        boxes, menus = _record_boxes(), format_menus()
-        ticks = {
-            "merge_repeats": parts.tick(
-                CONTROLS["merge_repeats"],
-                "Count a system's events of one type on one day, or at one age, once",
-            ),
-            "skip_unreadable": parts.tick(
-                CONTROLS["skip_unreadable"], "Leave out rows that cannot be read; they are listed"
-            ),
-        }
+        boxes = {name: parts.text_box(CONTROLS[name], *it, **_FILLS) for name, it in _TYPED.items()}
+        ticks = {name: parts.tick(CONTROLS[name], hint) for name, hint in _TICKED.items()}
+        menus = format_menus()
         self._simple = boxes | menus | ticks
         self._columns = {
             role: parts.menu(label, f"The column that {does}", [_AUTOMATIC])
@@ -220,11 +183,7 @@ class ImportControls:
         self._show_types(options.get("types", {}), seen)
 
     def _show_filter(self, drop: dict[str, Any], levels: dict[str, list[str]]) -> None:
-        by = (
-            self._by.value
-            if self._by.value in levels
-            else next((it for it in drop if it in levels), "")
-        )
+        by = next((it for it in (self._by.value, *drop) if it in levels), "")
         parts.set_options(self._by, [("choose a column…", ""), *zip(levels, levels)], by)
         values, dropped = levels.get(by, []), set(map(code_key, several(drop.get(by, []))))
         parts.set_options(

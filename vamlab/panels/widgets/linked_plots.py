@@ -5,8 +5,6 @@ from __future__ import annotations
 import time
 from typing import Any
 
-import ipywidgets as widgets
-
 from vamlab.errors import ModelError
 from vamlab.estimation.regions import COARSE, FINE
 from vamlab.estimation.resampling import bootstrap
@@ -65,13 +63,8 @@ class LinkedPlots:
             "System", "The system whose history is drawn; the fit uses them all", 170
         )
         self._system.layout.flex, self._system.layout.max_width = "1 1 170px", "440px"
-        self._search = parts.field(
-            widgets.Text,
-            "",
-            "Type any system's name",
-            placeholder="or type its name",
-            continuous_update=False,
-            layout={"width": "120px"},
+        self._search = parts.text_box(
+            "", "Type any system's name", "or type its name", width="120px"
         )
         self._banded = parts.tick(
             "95% bands", "Bootstrap the uncertainty of the fitted curves and efficiencies"
@@ -247,15 +240,8 @@ class LinkedPlots:
 
         def show(found: tuple[Any, Bands]) -> None:
             draws, self._bands = found
-            self._status.say(
-                " ".join(
-                    [
-                        f"Bands from {_BAND_REPLICATES} simulated logs, shown while the "
-                        "sliders are at the fit.",
-                        *draws.notes,
-                    ]
-                )
-            )
+            about = f"Bands from {_BAND_REPLICATES} simulated logs, shown while the sliders are"
+            self._status.say(" ".join([about, "at the fit.", *draws.notes]))
             self._session.change(bootstrap=draws)
 
         def untick() -> None:

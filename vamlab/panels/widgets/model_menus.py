@@ -40,8 +40,8 @@ TIMINGS: dict[str, dict[str, Any]] = {
     "Alerts (Langseth-Lindqvist)": {"pm_risk": "langseth-lindqvist"},
     "Decided at inspections": {"inspections": True},
 }
+_TIMING_TERMS = set().union(*TIMINGS.values())
 _MOST_KINDS = 8
-_WIDTH = "62px"
 
 
 def effect_options(*extra: str | None) -> list[tuple[str, str]]:
@@ -56,101 +56,60 @@ class ModelMenus(widgets.VBox):
     def __init__(self, status: Status, changed: Callable[[], None]) -> None:
         super().__init__()
         self._status, self._changed = status, changed
-        self._cm = parts.menu(
-            "Repair", "What a repair after a failure does", effect_options(), _WIDTH
-        )
-        self._pm = parts.menu("PM", "What a preventive maintenance does", effect_options(), _WIDTH)
-        baselines = [(it.label, name) for name, it in BASELINES.items()]
-        self._baseline = parts.menu(
-            "Ageing",
-            "How the failure rate of an unmaintained system changes with age",
-            baselines,
-            _WIDTH,
-        )
-        self._timing = parts.menu(
-            text.CONTROLS["inspections"],
-            "Whether PM follows a plan, or the system's condition",
-            list(TIMINGS),
-            _WIDTH,
-        )
-        self._by_kind = parts.tick(
-            "An effect for each kind of PM", "Give each kind of PM its own effect"
-        )
-        self.as_new = parts.tick(
-            text.CONTROLS["new_at_start"],
-            "Forget the time before failures were recorded. This misleads if systems were worn",
-        )
-        self.harmful = parts.tick(
-            text.CONTROLS["bounds"], "Let ρ go down to −1: maintenance that ages the system"
-        )
-        status.on(
-            [
-                self._cm,
-                self._pm,
-                self._timing,
-                self._baseline,
-                self._by_kind,
-                self.as_new,
-                self.harmful,
-            ],
-            changed,
-        )
-        self._frailty = parts.tick(
-            text.CONTROLS["frailty"], "Give each system its own multiplier of the failure rate"
-        )
-        status.on(self._frailty, changed)
-        self._made: dict[tuple[str, str], Any] = {}
+        menu, tick = parts.narrow_menu, parts.tick
+        self._cm = menu("Repair", "What a repair after a failure does", effect_options())
+        self._pm = menu("PM", "What a preventive maintenance does", effect_options())
+        hint = "How the failure rate of an unmaintained system changes with age"
+        self._baseline = menu("Ageing", hint, [(it.label, name) for name, it in BASELINES.items()])
+        hint = "Whether PM follows a plan, or the system's condition"
+        self._timing = menu(text.CONTROLS["inspections"], hint, list(TIMINGS))
+        self._by_kind = tick("An effect for each kind of PM", "Give each kind of PM its own effect")
+        hint = "Forget the time before failures were recorded. This misleads if systems were worn"
+        self.as_new = tick(text.CONTROLS["new_at_start"], hint)
+        hint = "Let ρ go down to −1: maintenance that ages the system"
+        self.harmful = tick(text.CONTROLS["bounds"], hint)
+        hint = "Give each system its own multiplier of the failure rate"
+        self._frailty = tick(text.CONTROLS["frailty"], hint)
+        status.on([self._cm, self._pm, self._timing, self._baseline], changed)
+        status.on([self._by_kind, self.as_new, self.harmful, self._frailty], changed)
+        self._made: dict[str, Any] = {}
         self._kinds: dict[str, Any] = {}
         self._covariates: dict[str, Any] = {}
 
-    def _control(self, sort: str, name: str) -> Any:
-        if (sort, name) not in self._made:
-            if sort == "kind":
-                control = parts.menu(
-                    "", f"What a PM of kind {name} does", effect_options(), "100px"
-                )
-            else:
-                control = parts.tick(
-                    f"Covariate: {name}", f"Let {name} raise or lower the failure rate"
-                )
-            self._status.on(control, self._changed)
-            self._made[sort, name] = control
-        return self._made[sort, name]
+    def _control(self, make: Callable[..., Any], label: str, hint: str, *more: Any) -> Any:
+        """A control that depends on the data, made when it is first needed."""
+        if hint not in self._made:
+            self._made[hint] = make(label, hint, *more)
+            self._status.on(self._made[hint], self._changed)
+        return self._made[hint]
 
     def show(self, model: Model, events: Events, *, as_new: bool | None, harmful: bool) -> None:
         """`as_new` is None for a log that is recorded from age 0."""
         by_kind = isinstance(model.pm, Mapping)
-        effects = (
-            dict(model.pm)
-            if isinstance(model.pm, Mapping)
-            else dict.fromkeys(events.kinds, model.pm)
-        )
-        self._kinds = {
-            kind: self._control("kind", kind)
-            for kind in list(effects)[: None if by_kind else _MOST_KINDS]
-        }
-        for kind, control in self._kinds.items():
-            control.description = shortened(kind, list(self._kinds), 12)
-        self._covariates = {name: self._control("covariate", name) for name in events.covariates}
-        single: Any = next(iter(effects.values())) if by_kind else model.pm
-        for control, effect in [
-            (self._cm, model.cm),
-            (self._pm, single),
-            *zip(self._kinds.values(), effects.values()),
-        ]:
-            parts.set_options(control, effect_options(effect), effect or "BP")
-        for name, control in self._covariates.items():
-            control.value = name in model.covariates
+        effects: Any = model.pm if by_kind else dict.fromkeys(events.kinds, model.pm)
+        kinds, self._kinds = list(effects)[: None if by_kind else _MOST_KINDS], {}
+        single: Any = effects[kinds[0]] if by_kind else model.pm
+        shown = {self._cm: model.cm, self._pm: single}
+        for kind in kinds:
+            menu = self._control(parts.menu, "", f"What a PM of kind {kind} does", (), "100px")
+            self._kinds[kind], shown[menu] = menu, effects[kind]
+            menu.description = shortened(kind, kinds, 12)
+        for menu, effect in shown.items():
+            parts.set_options(menu, effect_options(effect), effect or "BP")
+        self._covariates = {}
+        for name in events.covariates:
+            hint = f"Let {name} raise or lower the failure rate"
+            self._covariates[name] = self._control(parts.tick, f"Covariate: {name}", hint)
+            self._covariates[name].value = name in model.covariates
         self._baseline.value = model.baseline
         self._by_kind.value = by_kind
         self._frailty.value = bool(model.frailty)
         self._has_pm = model.pm is not None
         self.as_new.value, self.harmful.value = bool(as_new), harmful
-        offered = list(TIMINGS)[
-            : None if model.inspections or (events.rows.type == INSPECTION).any() else -1
-        ]
-        timing = next(name for name, it in TIMINGS.items() if it == _timing_of(model))
-        parts.set_options(self._timing, offered, timing)
+        inspected = model.inspections or (events.rows.type == INSPECTION).any()
+        terms = {it: getattr(model, it) for it in _TIMING_TERMS if getattr(model, it)}
+        timing = next(name for name, it in TIMINGS.items() if it == terms)
+        parts.set_options(self._timing, list(TIMINGS)[: None if inspected else -1], timing)
         self.children = [
             self._cm,
             *(self._kinds.values() if by_kind else [self._pm] * self._has_pm),
@@ -169,11 +128,3 @@ class ModelMenus(widgets.VBox):
         covariates = [name for name, control in self._covariates.items() if control.value]
         terms = {**TIMINGS[self._timing.value], "frailty": "gamma" if self._frailty.value else None}
         return Model(self._cm.value, pm, self._baseline.value, covariates, **terms)
-
-
-def _timing_of(model: Model) -> dict[str, Any]:
-    return {
-        name: it
-        for name in ("pm_risk", "separate_effects", "inspections")
-        if (it := getattr(model, name))
-    }

@@ -48,6 +48,12 @@ def narrow_menu(label: str, hint: str, options: Any = (), **more: Any) -> Any:
     return menu(label, hint, options, NARROW, **more)
 
 
+def text_box(label: str, hint: str, example: str, **layout: str) -> Any:
+    """A line of text, which counts once the typing is over."""
+    options = {"placeholder": example, "continuous_update": False, "layout": layout}
+    return field(widgets.Text, label, hint, "initial", **options)
+
+
 def tick(label: str, hint: str, value: bool = False) -> Any:
     """A checkbox."""
     return field(widgets.Checkbox, label, hint, "initial", value=value, indent=False)
@@ -210,15 +216,28 @@ class _FileButton(anywidget.AnyWidget):
 
 
 class Upload(_FileButton):
-    """Calls `then(name, content)`. A file over the limit is refused before it is sent."""
+    """Calls `then(name, content)`, or `refused(name)` for a file that is too large to be sent."""
 
     def __init__(
-        self, label: str, hint: str, status: Status, then: Callable[[str, bytes], None]
+        self,
+        label: str,
+        hint: str,
+        status: Status,
+        then: Callable[[str, bytes], None],
+        refused: Callable[[str], None] = lambda name: None,
     ) -> None:
         super().__init__(label, hint, status, uploads=True)
-        self._then, self._offer, self._content = then, dict[str, Any](), bytearray()
+        self._then, self._refused = then, refused
+        self._offer, self._content = dict[str, Any](), bytearray()
 
     def _receive(self, message: dict[str, Any], buffers: list[Any]) -> None:
+        try:
+            self._take(message, buffers)
+        except DataError:
+            self._refused(message.get("name", "The file"))
+            raise
+
+    def _take(self, message: dict[str, Any], buffers: list[Any]) -> None:
         if message["type"] == "offer":
             analysis = is_analysis(message["start"].encode())
             if not (analysis and message["size"] < _MOST_ANALYSIS_BYTES):

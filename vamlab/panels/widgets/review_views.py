@@ -116,7 +116,7 @@ class ReviewViews(widgets.VBox):
         systems = tables.system_table(review)
         _fill(self.systems, systems if review.by else systems.drop(columns="Class"), links)
         old = [it.fact for it in review.assumptions if it.code == "log_is_old"]
-        self._key.value = text.paragraphs([" ".join([_ABOUT_SYSTEMS, *old])], "vamlab-muted")
+        self._key.value = text.muted(" ".join([_ABOUT_SYSTEMS, *old]))
         with drawing():
             chosen = self._curve.value if self._curve.value in groups.index else None
             parts.set_options(self._curve, list(groups.index), chosen or groups.saving.idxmax())

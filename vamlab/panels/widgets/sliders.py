@@ -42,14 +42,9 @@ class Sliders(widgets.VBox):
     def held(self) -> dict[str, float]:
         """The values to keep in the next fit, as stored."""
         point = self._session.state.point
-        held = {
-            name: point.theta[point.layout.slots[name]]
-            for name, it in self._holds.items()
-            if it.value
-        }
-        return {
-            name: it for name, it in point.constraints.fixed.items() if name not in self._holds
-        } | held
+        held = {name: it for name, it in point.constraints.fixed.items() if name not in self._holds}
+        ticked = (name for name, hold in self._holds.items() if hold.value)
+        return held | {name: point.value_of(name) for name in ticked}
 
     def move(self, values: dict[str, float]) -> None:
         self._session.change(point=self._session.state.point.moved(values, self._engine))
@@ -57,7 +52,7 @@ class Sliders(widgets.VBox):
 
     def _slid(self, name: str) -> None:
         point, slider = self._session.state.point, self.sliders[name]
-        if not slider.shows(point.theta[point.layout.slots[name]]):
+        if not slider.shows(point.value_of(name)):
             self.move({name: slider.value})
 
     def _fit(self) -> None:
@@ -96,7 +91,7 @@ class Sliders(widgets.VBox):
         if state.best is not self._best:
             self._build(state.best)
         for name, slider in self.sliders.items():
-            slider.put(point.theta[point.layout.slots[name]])
+            slider.put(point.value_of(name))
         ranks = (rank for rank, it in enumerate(state.best.peaks) if point.is_at(it))
         self._maxima.value = next(ranks, -1)
 

@@ -80,7 +80,7 @@ class Status(widgets.HBox):
     def say(self, message: str | None = None) -> None:
         """Show a message, or the last one again in place of an error."""
         self._resting, self.error = self._resting if message is None else message, ""
-        self._message.value = text.paragraphs([self._resting], "vamlab-muted")
+        self._message.value = text.muted(self._resting)
 
     def fail(self, error: Exception) -> None:
         self.error = text.explain(error)
@@ -195,7 +195,7 @@ class Status(widgets.HBox):
             for job in jobs:
                 if job.on_failure:
                     job.on_failure()
-            self._message.value = text.paragraphs(["Cancelled."], "vamlab-muted")
+            self._message.value = text.muted("Cancelled.")
 
     def awaited(self, get: Callable[[], Result | None]) -> Result | None:
         """In a job: what `get` returns, once there is something or no other job is left.

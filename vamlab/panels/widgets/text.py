@@ -18,6 +18,9 @@ ABOUT_AIC = (
     f"AIC weighs fit against complexity: lower is better, and within {CLOSE_AIC:g} is a tie."
 )
 
+_CRITERIA = {"loglik": "Log-lik.", "aic": "AIC", "delta": "ΔAIC", "weight": "Weight"}
+_CRITERIA |= {"aicc": "AICc", "bic": "BIC"}
+
 # The control that stands for each option of the library.
 CONTROLS = {
     "new_at_start": "Treat as new at start of record",
@@ -89,6 +92,11 @@ def paragraphs(lines: Iterable[str], style: str = "") -> str:
     return "".join(f'<p class="{style}">{safe(line)}</p>' for line in lines)
 
 
+def muted(*lines: str) -> str:
+    """Paragraphs in small print."""
+    return paragraphs(lines, "vamlab-muted")
+
+
 def figure(value: Any, style: str = ",.4g") -> str:
     """A number for reading; what is missing is a dash."""
     if pd.isna(value):
@@ -136,7 +144,12 @@ def table(frame: pd.DataFrame, styles: Mapping[str, str] | None = None, most: in
             [f"<th{align}>{safe(name)}</th>", *(f"<td{align}>{it}</td>" for it in cells)]
         )
     rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns))
-    more = paragraphs(
-        [f"The first {most} of {len(frame):,} rows."] * (len(frame) > most), "vamlab-muted"
-    )
+    more = muted(f"The first {most} of {len(frame):,} rows.") if len(frame) > most else ""
     return f"<table>{rows}</table>{more}"
+
+
+def ranking(frame: pd.DataFrame, first: str, style: str, most: int = 200) -> str:
+    """A table of models, named in the column `first`, with those criteria that it has."""
+    headers = {first: first, "parameters": "Params", **_CRITERIA}
+    styles = dict.fromkeys(_CRITERIA.values(), style) | {"Weight": ".0%"}
+    return table(frame.filter(list(headers)).rename(columns=headers), styles, most)
