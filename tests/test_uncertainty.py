@@ -56,6 +56,13 @@ def test_intervals_contain_the_estimate_for_any_model(model):
         assert ((table.lower <= fit.params) & (fit.params <= table.upper)).all()
 
 
+def test_a_life_ratio_that_the_data_do_not_limit_has_an_open_interval():
+    fit = vl.fit(vl.Model(pm="GQR-log"), vl.datasets.load("edf_u1"))
+    lower, upper, note = vl.confint(fit).loc["ratio_pm"]
+    assert (lower == 0 or upper == np.inf) and "end of the range" in note
+    assert "no limit" in vl.findings(fit)[1]
+
+
 def test_beta_on_u2_is_in_two_pieces_at_95_but_not_at_90():
     assert "2 pieces" in vl.confint(U2_FIT).note["beta"]
     lower, upper, note = vl.confint(U2_FIT, level=0.9).loc["beta"]

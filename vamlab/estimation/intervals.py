@@ -62,7 +62,8 @@ def _shown(fit: Fit, axis: Axis, z: float) -> float:
     """The parameter at z. A limit of the search stands for the open end of its range."""
     value = float(axis.value(np.array(z)))
     if value in axis.limits:
-        return axis.kind.allowed[value == max(axis.at_low, axis.at_high)]
+        low, high = axis.kind.allowed
+        return high if value == max(axis.at_low, axis.at_high) else low
     return fit.layout.parameters[axis.name].shown(value)
 
 
