@@ -240,9 +240,13 @@ class Clock:
         elif is_word(origin, "first"):
             origins[unknown] = self.extreme(rows[rows["type"] != END], "min")[unknown]
             opening = unknown[rows["system"]] & (rows["time"] == origins[rows["system"]])
-            opening &= rows["type"].isin((CM, PM)) & ~flagged(rows, "earliest")
+            is_total = flagged(rows, "earliest") & (
+                flagged(rows, "count") | ~flagged(rows, "month")
+            )
+            opening &= rows["type"].isin((CM, PM)) & ~is_total
             self.ledger.skip(rows["line"][opening], "taken as commissioning")
             rows = rows.assign(type=rows["type"].mask(opening, NEW))
+            rows.loc[opening, rows.columns.intersection(["earliest", "latest"])] = np.nan
         else:
             origins[unknown] = self.per_system("origin", origin)[unknown]
         if np.isnan(origins).any() and not is_word(origin, "unknown"):

@@ -14,6 +14,7 @@ from vamlab.data.reading import clocks, late_records, records
 from vamlab.data.reading.assemble import assemble, encode, natural_order
 from vamlab.data.reading.covariate_tables import as_covariates, join_distinct, read_covariates
 from vamlab.data.reading.logs import Log
+from vamlab.data.reading.months import with_months
 from vamlab.data.reading.questions import Options, question
 from vamlab.data.reading.registers import Register
 from vamlab.data.reading.tables import Table
@@ -151,7 +152,7 @@ def _as_events(rows: pd.DataFrame, log: Log, options: Options, ledger: Table) ->
     rows = records.with_downtimes(records.resolve_vam_zeros(rows), seconds / 3600, ledger)
     if options.get("merge_repeats"):
         rows = records.merge_repeats(rows, log.dated, ledger)
-    rows = records.with_intervals(records.with_months(rows), log.dated)
+    rows = records.with_intervals(with_months(rows), log.dated)
     rows = records.with_counts(records.with_pauses(records.with_windows(rows, log.dated)))
     if "earliest" in rows:
         fact = "Failures are known only to lie in an interval, and were placed evenly within it."

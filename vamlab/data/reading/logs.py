@@ -20,6 +20,7 @@ from vamlab.data.reading.event_types import IDLE, Meaning, given_meanings, read_
 from vamlab.data.reading.filters import apply_filters, drop_undone
 from vamlab.data.reading.layouts import LAYOUTS, reshape
 from vamlab.data.reading.limits import check_rows
+from vamlab.data.reading.months import mark_months
 from vamlab.data.reading.questions import Options, question
 from vamlab.data.reading.roles import ROLES, assign_event_roles
 from vamlab.data.reading.tables import Table
@@ -62,6 +63,8 @@ def read_log(table: Table, options: Options, of_file: Meaning | None) -> Log:
     unit = clocks.unit_of(table, unit, dated, options.get("gaps"))
     read_types(table, options.get("types"), of_file)
     _read_times(table, dated)
+    if dated:
+        mark_months(table, options.get("grouped"))
     names, _ = read_systems(table)
     ask_about_leftovers(table, options.get("end") is not None)
     table.parsed["system"] = pd.Series(names, dtype=object)
@@ -140,8 +143,6 @@ def _read_times(table: Table, dated: bool) -> None:
         table.reject_bad_times(
             np.where(table.parsed["type"] == IDLE, 0, table.parsed["time"]), dated
         )
-    if dated and values.are_months(table["time"]):
-        table.parsed["month"] = True
 
 
 def _amounts(table: Table, role: str) -> Floats:

@@ -83,26 +83,6 @@ def merge_repeats(rows: pd.DataFrame, dated: bool, ledger: Table) -> pd.DataFram
     return rows[~repeated].reset_index(drop=True)
 
 
-def with_months(rows: pd.DataFrame) -> pd.DataFrame:
-    """An event dated by its month lies somewhere in it."""
-    if not (monthly := flagged(rows, "month")).any():
-        return rows
-    first = rows["time"].to_numpy()
-    last = (
-        (first.astype("datetime64[s]").astype("datetime64[M]") + 1)
-        .astype("datetime64[s]")
-        .astype(float)
-    )
-    inside = monthly & ~rows["type"].isin(MARKERS)
-    rows = rows.assign(
-        time=np.where(monthly & rows["type"].isin((END, PAUSE)), last, first),
-        earliest=np.where(inside, first, np.nan),
-        latest=np.where(inside, last, np.nan),
-    )
-    counted = rows[inside & flagged(rows, "count")]
-    return with_marks(rows, counted["system"], counted["latest"], SEEN)
-
-
 def with_intervals(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
     """Totals lie between their row's start, or else the row before, and their time."""
     if not (
