@@ -126,11 +126,12 @@ def test_forecast_and_plan_doubt_a_model_that_compare_faults(monkeypatch):
     truth = vl.Model("ABAO", "AGAN")
     events = vl.simulate(truth, {"eta": 1, "beta": 5}, until=18, pm=1.2, seed=1)
     app = vl.panels.app(events, vl.Model("ABAO", "ABAO"))
-    assert "AIC behind" in opened(app, "Forecast")._warning.value  # before Compare is opened
+    assert "far worse" in opened(app, "Forecast")._warning.value  # before Compare is opened
     monkeypatch.setattr(sys.modules["vamlab.panels.compare"], "_peers", lambda it: [it, truth])
     compare = opened(app, "Compare and check")
     gap = app._session.state.best.aic - compare._ranking.aic.min()
-    assert f"{gap:.0f} AIC behind" in opened(app, "Forecast")._warning.value
+    warning = opened(app, "Forecast")._warning.value
+    assert f"repair “As bad as old”, PM “As good as new” (by {gap:.0f} points" in warning
     compare._replicates.value = 99
     compare._test()
     compare.wait()

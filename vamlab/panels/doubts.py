@@ -12,6 +12,7 @@ from vamlab.errors import DataError, ModelError
 from vamlab.estimation.estimates import Constraints
 from vamlab.estimation.fitting import Fit
 from vamlab.model.model import Model
+from vamlab.panels.widgets.model_menus import in_words
 
 _FAR_AIC, _LEVEL = 10.0, 0.05
 _QUICK = 1e5  # nanoseconds for one evaluation of a likelihood
@@ -77,7 +78,10 @@ class Doubts:
         }
         faults = []
         if rivals and rivals[best := max(rivals, key=rivals.__getitem__)] >= _FAR_AIC:
-            faults.append(f"is {rivals[best]:,.0f} AIC behind the best that was tried ({best})")
+            faults.append(
+                f"fits the log far worse than one with {in_words(best)} (by {rivals[best]:,.0f} "
+                f"points of the score AIC, where {_FAR_AIC:g} is already decisive)"
+            )
         if failed := [f"{test}, p = {it:.2g}" for test, it in pvalues.items() if it <= _LEVEL]:
             faults.append(f"was rejected by a test: {'; '.join(failed)}")
         lines = [

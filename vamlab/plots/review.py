@@ -30,13 +30,13 @@ def pareto(modes: pd.DataFrame, *, most: int = 10) -> Plot:
     if modes.empty:
         return message(title, "The log names no failure mode")
     shown = modes.head(most)
-    plot = _listed(title, "Failures, and the cumulative share", shown.index)
+    plot = _listed(title, "Failures", shown.index)
     place, counts = np.arange(len(shown)), shown.failures.to_numpy()
-    plot.x_limits = (0, 1.2 * counts.max())
+    plot.x_limits = (0, 1.45 * counts.max())
     sides = {"left": 0 * counts, "right": counts, "top": place - 0.35, "bottom": place + 0.35}
     tips = [f"{name}: {count:,}" for name, count in shown.failures.items()]
     plot.add("bars", "quad", **sides, tip=tips, color=BLUE)
-    shares = [f" {it:.0%}" for it in shown.cumulative]
+    shares = [f" {it:,} ({share:.0%} so far)" for it, share in zip(counts, shown.cumulative)]
     style = {"text_baseline": "middle", "text_font_size": "12px"}
     plot.add("shares", "text", x=counts, y=place, text=shares, **style)
     return plot

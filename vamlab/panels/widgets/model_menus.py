@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from vamlab.data.events import INSPECTION, Events
+from vamlab.errors import listing
 from vamlab.model.baselines import BASELINES
 from vamlab.model.model import Model
 from vamlab.panels.widgets import parts, text
@@ -48,6 +49,24 @@ def effect_options(*extra: str | None) -> list[tuple[str, str]]:
     """The menu of effects, with any unusual one that is in use."""
     words = {**dict.fromkeys(filter(None, extra), "Other"), **EFFECTS}
     return [(f"{words[name]} ({name})", name) for name in dict.fromkeys([*EFFECTS, *words])]
+
+
+def in_words(model: Model) -> str:
+    """A model's choices, as the menus word them."""
+    menus = {"cm": "repair", "pm": "PM"}
+    choices = [
+        f"{menus.get(action, action)} “{EFFECTS.get(effect, effect)}”"
+        for action, effect in model.planned.actions.items()
+    ]
+    choices += [f"timing “{_timing_of(model)}”"] * bool(model.timing)
+    choices += [f"ageing “{BASELINES[model.baseline].label}”"] * (model.baseline != "weibull")
+    choices += [f"the covariate {name}" for name in model.covariates]
+    return listing(choices + ["systems that differ"] * bool(model.frailty))
+
+
+def _timing_of(model: Model) -> str:
+    terms = {it: getattr(model, it) for it in _TIMING_TERMS if getattr(model, it)}
+    return next(name for name, it in TIMINGS.items() if it == terms)
 
 
 class ModelMenus(widgets.VBox):
@@ -107,9 +126,9 @@ class ModelMenus(widgets.VBox):
         self._has_pm = model.pm is not None
         self.as_new.value, self.harmful.value = bool(as_new), harmful
         inspected = model.inspections or (events.rows.type == INSPECTION).any()
-        terms = {it: getattr(model, it) for it in _TIMING_TERMS if getattr(model, it)}
-        timing = next(name for name, it in TIMINGS.items() if it == terms)
-        parts.set_options(self._timing, list(TIMINGS)[: None if inspected else -1], timing)
+        parts.set_options(
+            self._timing, list(TIMINGS)[: None if inspected else -1], _timing_of(model)
+        )
         self.children = [
             self._cm,
             *(self._kinds.values() if by_kind else [self._pm] * self._has_pm),
