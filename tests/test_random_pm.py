@@ -1,6 +1,7 @@
 """PM as a competing risk or as the outcome of inspections, EM, and the laws of BP."""
 
 import itertools
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -274,3 +275,20 @@ def test_separate_risks_add_up_even_when_their_ages_differ_hugely():
         for own in ({"alpha": 5e-5, "beta": 0.8, "ratio_pm": it} for it in (1, 0.01))
     ]
     assert rest[0] == pytest.approx(rest[1]) and rest[0] < -1e20
+
+
+@pytest.mark.parametrize("separate_effects", [False, True])
+def test_a_steep_peak_where_no_pm_renews_is_climbed_to_its_top(separate_effects):
+    events = vl.datasets.load("edf_u1").new_at_start()
+    model = vl.Model(
+        "GQR-log+ARAinf", "BP", pm_risk="independent", separate_effects=separate_effects
+    )
+    fit = vl.fit(model, events)
+    assert fit.params["p_pm"] == 0 and len(fit.maxima) < 20
+    if separate_effects:  # the risks are then two models of planned PM
+        rows = events.to_frame().replace({"type": {"CM": "PM", "PM": "CM"}})
+        swapped = vl.fit(vl.Model("BP", model.cm), vl.read_events(rows))
+        expected = vl.fit(vl.Model(model.cm, "ABAO"), events).loglik + swapped.loglik
+    else:  # with p = 0 there is one branch, and so no ridge
+        expected = vl.fit(replace(model, pm="ABAO"), events).loglik
+    assert fit.loglik == pytest.approx(expected, abs=1e-4)

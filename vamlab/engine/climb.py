@@ -22,6 +22,8 @@ _OPTIMISM = 5.0  # the most by which a climb is taken to beat the gain that Newt
 # Whether theta's alpha is close to the best. Plain True and False would be literal types.
 AFRESH: Any = np.False_
 NEARBY: Any = np.True_
+_FOLLOW, _STAY = NEARBY, AFRESH
+_NARROW = 3.0  # a spread of log alpha that Newton crosses easily
 
 
 @kernel
@@ -55,6 +57,31 @@ def _first_height(
         if reached > value:
             value = reached
             copy(trial, z)
+    return value
+
+
+@inner_kernel
+def _anchor(problem: Problem, axes: Records, z: Floats, follows: bool) -> None:
+    """After an evaluation at z: measure each offset from where it stands, or else from the centre.
+
+    If few BP maintenances renew, alpha keeps its share of the spread, which changes fast with
+    beta. Measured from the centre, the top would be a ridge too narrow and bent for Newton.
+    """
+    for index in range(len(z)):
+        if axes[index].slot == ALPHA_OFFSET or axes[index].slot == ALPHA_OFFSET_PM:
+            scale = problem.scales[axes[index].slot - ALPHA_OFFSET]
+            offset = z[index] + scale.anchor * scale.spread if scale.anchor else z[index]
+            is_wide = follows and _NARROW < abs(scale.spread) < math.inf
+            scale.anchor = clip(offset / scale.spread, 0.0, 1.0) if is_wide else 0.0
+            z[index] = offset - scale.anchor * scale.spread if is_wide else offset
+
+
+@inner_kernel
+def _let_go(problem: Problem, axes: Records, theta: Floats, z: Floats, value: float) -> float:
+    """End a climb that has reached `value`, with its offsets measured from the centre again."""
+    if problem.scales[0].anchor or problem.scales[1].anchor:
+        height(problem, axes, theta, z, NEARBY)
+        _anchor(problem, axes, z, _STAY)
     return value
 
 
@@ -154,11 +181,14 @@ def climb(
     hessian, factor = np.empty((size, size)), np.empty((size, size))
     gradient, step, trial = work[0], work[3], work[4]
     radius, difference = 0.5, _DIFFERENCE
+    moves_spread = axes[size - 1].slot > ALPHA_OFFSET_PM  # offsets come first
     for _ in range(400):
+        if moves_spread:
+            _anchor(problem, axes, z, _FOLLOW)
         while not differentiate(problem, axes, theta, z, value, difference, work, hessian):
             difference /= 10
             if difference < 1e-6:
-                return value, True
+                return _let_go(problem, axes, theta, z, value), True
         slope = 0.0
         for i in range(size):
             free[i] = z[i] < axes[i].high if gradient[i] > 0 else z[i] > axes[i].low
@@ -183,19 +213,19 @@ def climb(
             settled = (gain < tolerance and length < 0.1) or value + _OPTIMISM * gain < floor
             if settled and damping == 0 and not clipped:
                 copy(trial, z)
-                return value + gain, False
+                return _let_go(problem, axes, theta, z, value + gain), False
             reached = height(problem, axes, theta, trial, AFRESH)
             if reached > value:
                 break
             radius = length / 4
             if not (radius > 1e-12 and gain > 1e-12):
-                return value, difference < _DIFFERENCE
+                return _let_go(problem, axes, theta, z, value), difference < _DIFFERENCE
         copy(trial, z)
         gained, value = reached - value, reached
         if gained < min(tolerance, 1e-6) / 10 and not clipped:
             break
         radius = min(max(radius, 2 * length), 4.0)
-    return value, difference < _DIFFERENCE
+    return _let_go(problem, axes, theta, z, value), difference < _DIFFERENCE
 
 
 @inner_kernel

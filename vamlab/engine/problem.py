@@ -35,8 +35,9 @@ ARRIVAL = record(floats="top mass mean square future log_stay", flags="gathers")
 PROBE = record(floats="at value slope")
 # A risk's log alpha: its allowed range; its events; the log unit of its exposures; the lowest
 # value in that unit which the cap leaves exact; the readings from which the unit is chosen; and
-# for random PM, its usual value, how far below that it may lie, and the factor in force.
-SCALE = record(floats="low high count log_unit safe top usual_top centre spread log_factor")
+# for random PM, its usual value, how far below that it may lie, the share of that way from which a
+# climb measures its offset, and the factor in force.
+SCALE = record(floats="low high count log_unit safe top usual_top centre spread anchor log_factor")
 # With `beyond_limit`, a negative ARI intensity counts as 0, not as impossible.
 # In a late record, the row `must_renew` is taken to renew, and the particles at the start of one
 # record are `saved` for the next if `sharing`. Whole states that fail are gathered in `bins`.

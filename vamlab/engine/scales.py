@@ -26,5 +26,6 @@ def place_scales(problem: Problem, theta: Floats) -> None:
     """Write both log alphas into theta, from their offsets."""
     for index in range(2):
         scale = problem.scales[index]
-        free = numerics.clip(scale.centre + theta[ALPHA_OFFSET + index], scale.low, scale.high)
+        origin = scale.centre + scale.anchor * scale.spread if scale.anchor else scale.centre
+        free = numerics.clip(origin + theta[ALPHA_OFFSET + index], scale.low, scale.high)
         scale.log_factor = theta[LOG_ALPHA + index] = scale.low if scale.low == scale.high else free

@@ -165,6 +165,17 @@ class Search:
             for axis in self.grid.outer:
                 climbs += self._scan_line(best.z, axis, climbs)
 
+    def _cross_risks(self, climbs: list[_Climb]) -> None:
+        """With separate effects each risk has its own peaks, and the best two may not have met."""
+        of_pm = [it.name.endswith(("_on_pm", "alpha_pm", "beta_pm")) for it in self.grid.axes]
+        given = self.engine.problem, self.grid.table, self.theta.copy()
+        for other in _distinct(climbs)[1:]:
+            for half in (of_pm, np.logical_not(of_pm)):
+                best = max(climbs, key=lambda it: it.value)
+                z = np.where(half, other.z, best.z)
+                if height(*given, z, AFRESH) > best.value + _SAME_HEIGHT:
+                    climbs += self._scan(z, [])
+
     def peaks(self, tolerance: float = EXACTLY) -> list[Peak]:
         """Return the distinct finite maxima, highest first."""
         grid, start = self.grid, self.grid.start
@@ -175,6 +186,8 @@ class Search:
         climbs = self._scan(start, grid.nodes)
         if grid.thinned:
             self._scan_lines(climbs, start)
+        if self.engine.layout.model.separate_effects:
+            self._cross_risks(climbs)
         return self._refined(climbs, tolerance)
 
     def peaks_near(self, starts: Sequence[Peak], tolerance: float = EXACTLY) -> list[Peak]:
