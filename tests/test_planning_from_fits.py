@@ -140,3 +140,16 @@ def test_advice_and_forecasts_keep_the_notes_of_the_fit():
         repr(vl.forecast(fit, 10, replicates=10, seed=1)),
     ]
     assert fit.notes and all(note in it for it in said for note in fit.notes)
+
+
+def test_a_systems_schedule_can_rest_on_a_fit_of_random_pm():
+    model = vl.Model("ABAO", "ARAinf", pm_risk="independent")
+    params = {"eta": 1, "beta": 3, "rho_pm": 0.7, "alpha_pm": 1, "beta_pm": 2}
+    events = vl.simulate(model, params, systems=3, failures=15, seed=1)
+    fit, options = vl.fit(model, events), {"horizon": 3, "system": "1", "precision": 0.05}
+    planned = vl.fit(model.planned, events, fixed=fit.params[list(model.planned.parameters)])
+    found, expected = (
+        vl.planning.schedule(it, pm_cost=1, cm_cost=3, **options) for it in (fit, planned)
+    )
+    assert found.times and found.times == pytest.approx(expected.times)
+    assert found.notes == tuple(fit.notes)

@@ -56,6 +56,7 @@ class Costs(NamedTuple):
 Evaluator = Callable[[Floats, int], Costs]
 
 
+@np.errstate(over="ignore")
 def standard_error(deviations: Floats) -> Floats:
     """The standard error of a mean over batches; 0 for an exact result, which has one."""
     return deviations.std(axis=0) / math.sqrt(max(len(deviations) - 1, 1))

@@ -13,8 +13,10 @@ import numpy as np
 from vamlab.compiled import Floats
 from vamlab.data.events import several
 from vamlab.engine import states, streams
+from vamlab.engine.engine import Engine
 from vamlab.engine.processes import new_states, process_of
 from vamlab.errors import ModelError, listing, require_choice, require_number, require_positive
+from vamlab.estimation.estimates import Constraints
 from vamlab.estimation.fitting import Fit
 from vamlab.estimation.multipliers import gamma_atoms, multiplier_atoms
 from vamlab.laws import Constant, GammaProcess
@@ -229,9 +231,12 @@ def planned(layout: Layout, theta: Floats) -> tuple[Layout, Floats]:
 
 
 def as_planned(fit: Fit) -> Fit:
-    """A fit with the parameters of `planned`."""
-    layout, theta = planned(fit.layout, fit.theta)
-    return replace(fit, model=layout.model, theta=theta)
+    """A fit with the parameters of `planned`, which are held: they are no maximum of that model."""
+    if not fit.model.timing:
+        return fit
+    model = fit.model.planned
+    held = Constraints({name: fit.value_of(name) for name in model.parameters}, {})
+    return Fit.maximise(Engine.of(model, fit.events), fit.events, held)
 
 
 def whose(system: object) -> str | tuple[str, ...] | None:
