@@ -125,7 +125,8 @@ class ConfidenceSet:
             # Where the margin jumps, the point to check is the one just beyond the jump.
             jumps = [self._margins.get(z, 1) > self._at_the_end for z in ends]
             beyond = np.array(ends) + 3 * self._tolerance * np.resize([-1, 1], len(ends)) * jumps
-            doubtful = [z for z in beyond.tolist() if axis.low < z < axis.high]
+            beyond = beyond.clip(axis.low, axis.high).tolist()
+            doubtful = [z for z, end in zip(beyond, ends) if axis.low < end < axis.high]
             if not (missed := [z for z in doubtful if self._is_inside_after_all(z)]):
                 break
             for z in missed:  # forget what seemed to be outside, as far as the next maxima

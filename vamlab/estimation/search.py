@@ -165,29 +165,30 @@ class Search:
             for axis in self.grid.outer:
                 climbs += self._scan_line(best.z, axis, climbs)
 
-    def _cross_risks(self, climbs: list[_Climb]) -> None:
-        """With separate effects each risk has its own peaks, and the best two may not have met."""
-        of_pm = [it.name.endswith(("_on_pm", "alpha_pm", "beta_pm")) for it in self.grid.axes]
-        given = self.engine.problem, self.grid.table, self.theta.copy()
-        for other in _distinct(climbs)[1:]:
-            for half in (of_pm, np.logical_not(of_pm)):
-                best = max(climbs, key=lambda it: it.value)
-                z = np.where(half, other.z, best.z)
-                if height(*given, z, AFRESH) > best.value + _SAME_HEIGHT:
-                    climbs += self._scan(z, [])
+    def _risk_by_risk(self, tolerance: float) -> list[_Climb]:
+        """With separate effects the risks share only covariates, so each gets a grid of its own."""
+        axes, climbs = self.grid.axes, _distinct(self._scan(self.grid.start, []))
+        for of_pm in (False, True) if climbs else ():
+            free = [name for name in self.free if _is_of_pm_risk(name) == of_pm]
+            peaks = Search(self.engine, climbs[0].theta, free, self.ranges).peaks(tolerance)
+            starts = (np.array([it.place(peak.theta) for it in axes]) for peak in peaks)
+            climbs = _distinct([*climbs, *(it for z in starts for it in self._scan(z, []))])
+        return climbs
 
     def peaks(self, tolerance: float = EXACTLY) -> list[Peak]:
         """Return the distinct finite maxima, highest first."""
         grid, start = self.grid, self.grid.start
         self.engine.roughen()
+        is_separate = self.engine.layout.model.separate_effects
+        has_both = is_separate and len({*map(_is_of_pm_risk, self.free)}) > 1
+        if has_both and (climbs := self._risk_by_risk(tolerance)):
+            return self._refined(climbs, tolerance)
         if grid.inner + len(grid.outer) < len(start):
             # Too many parameters to maximise at every node: hold some where a first climb ends.
             start = next((it.z for it in self._scan(start, [])), start)
         climbs = self._scan(start, grid.nodes)
         if grid.thinned:
             self._scan_lines(climbs, start)
-        if self.engine.layout.model.separate_effects:
-            self._cross_risks(climbs)
         return self._refined(climbs, tolerance)
 
     def peaks_near(self, starts: Sequence[Peak], tolerance: float = EXACTLY) -> list[Peak]:
@@ -233,6 +234,10 @@ class Search:
             if abs(value - rough.value) < (1 if is_small else 0.1):
                 return [rough._replace(value=value)]
         return self._scan(rough.z, [], tolerance)
+
+
+def _is_of_pm_risk(name: str) -> bool:
+    return name in ("alpha_pm", "beta_pm") or name.endswith("_on_pm")
 
 
 def _repeats(climb: _Climb, higher: _Climb) -> bool:
