@@ -23,7 +23,7 @@ EFFECTS += ["QR", "GQR-sqrt", "GQR-log", "GQR-log+ARAinf"]
 TIMINGS = [{}, {}, {"pm_risk": "independent", "separate_effects": True}]
 TIMINGS += [{"pm_risk": it} for it in ("independent", "proportional", "langseth-lindqvist")]
 BASELINES = ["weibull", "weibull", "loglinear", "weibull3"]
-DRAWS = 2500
+DRAWS, MOST_SECONDS = 2000, 10
 
 
 def cases(vl, seed):
@@ -40,10 +40,15 @@ def cases(vl, seed):
 
 def report(seed):
     import vamlab as vl
+    from vamlab.progress import Cancelled, watch
+
+    def give_up_when_late(*_):
+        if time.process_time() > began + MOST_SECONDS:
+            raise Cancelled
 
     for name, events, model in cases(vl, seed):
         began, row = time.process_time(), {"case": f"{name}; {model}"}
-        with suppress(vl.ModelError):
+        with suppress(vl.ModelError, Cancelled), watch(give_up_when_late):
             fit = vl.fit(model, events)
             row["loglik"] = fit.loglik
             row["lower"], row["upper"], _ = vl.confint(fit, parameters="beta").loc["beta"]
@@ -65,7 +70,7 @@ else:
     assert not any(process.wait() or output.seek(0) for process, output in runs)
     rows = [[json.loads(line) for line in output] for _, output in runs]
     ours, theirs = (pd.DataFrame(it).drop_duplicates("case").set_index("case") for it in rows)
-    gain = ours.loglik.fillna(-1e9) - theirs.loglik.fillna(-1e9)
+    gain = ours.loglik.fillna(-1e9) - theirs.loglik
     same = gain.abs() < 0.01
     slack = 0.01 * theirs[["lower", "upper"]].abs().replace(np.inf, 0)
     narrower = (ours.lower > theirs.lower + slack.lower) | (ours.upper < theirs.upper - slack.upper)
@@ -78,5 +83,6 @@ else:
     for fault, rows in faults.items():
         print(f"{fault}: {rows.sum()} of {len(rows)}")
         print(both[rows].round(3).to_string() if rows.any() else "", flush=True)
+    print(f"given up: {[int((it.seconds > MOST_SECONDS).sum()) for it in (ours, theirs)]}")
     print(f"higher maximum: {(gain >= 0.01).sum()}")
     print(f"{ours.seconds.sum():.0f} s against {theirs.seconds.sum():.0f} s")

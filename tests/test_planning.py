@@ -332,3 +332,18 @@ def test_the_cost_over_a_life_matches_plain_simulation(model):
 def test_a_life_of_endless_pms_is_refused():
     with pytest.raises(vl.ModelError, match="thousands of PMs"):
         vl.planning.periodic(vl.Model(), {"alpha": 1, "beta": 3}, life=1e9, pm_cost=1, cm_cost=3)
+
+
+@pytest.mark.parametrize(
+    ("cm", "params", "method", "cm_cost"),
+    [
+        ("ABAO", {"eta": 0.36118, "sigma": 1.0458}, "best", 5),
+        ("ARAinf", {"eta": 1, "sigma": 1.05, "rho_cm": 0.3}, "gilardoni", 50),
+    ],
+)
+def test_no_threshold_is_advised_on_a_hump_too_low_for_pm_to_pay(cm, params, method, cm_cost):
+    model = vl.Model(cm, baseline="lognormal")
+    options = {"pm_cost": 1, "cm_cost": cm_cost, "precision": 0.02}
+    plan = vl.planning.threshold(model, params, method=method, **options)
+    assert not plan.maintain
+    assert plan.cost_rate == pytest.approx(vl.planning.periodic(model, params, **options).cost_rate)

@@ -76,6 +76,8 @@ def best_threshold(
         # The best threshold s solves cm_cost s = G(s), and this iteration is Newton's for it.
         for _ in range(200):
             previous, guess = guess, evaluate(np.array([guess]), 1).rate[0] / setting.cm_cost
+            if guess == math.inf:  # the level has passed the top of a hump
+                return None
             if abs(guess - previous) < 1e-13 * guess:
                 break
         found = optimum.refine(evaluate, guess, precision, _reach(setting))
@@ -136,6 +138,8 @@ def plan_threshold(
         return nothing
     margin = 3 * math.hypot(calendar.standard_error, found.costs.error[0])
     beaten = found.costs.rate[0] > optimum.NEAR * calendar.cost_rate + margin
+    if beaten and not calendar.maintain:
+        return nothing
     return ThresholdPlan(
         threshold=float(found.level),
         mean_cycle=float(found.costs.length.mean()),
