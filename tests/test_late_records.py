@@ -200,9 +200,9 @@ def test_counts_are_not_mistaken_for_wear_and_perfect_repairs():
     assert vl.reductions(held(vl.Model("ARAinf"), grouped())).share.to_numpy() == pytest.approx(0.4)
 
 
-def test_a_note_when_bp_splits_an_interval():
+def test_a_note_when_several_bp_pms_split_an_interval():
     counts = "start,stop,count\n0,10,2\n10,20,3\n20,30,1\n"
-    logs = (vl.read_events({"CM": counts, "PM": f"time\n{it}\n"}) for it in (14, 20))
+    logs = (vl.read_events({"CM": counts, "PM": f"time\n{it}\n"}) for it in ("14\n17", 14))
     split, whole = (held(vl.Model(pm="BP"), it) for it in logs)
     assert "split_intervals" in codes(split) - codes(whole)
 

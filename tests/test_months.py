@@ -1,5 +1,7 @@
 """Dates whose day only stands for the month."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +20,11 @@ DAYS = {
 def noise(seed, **more):
     """A constant rate, with two months between failures."""
     model, params = vl.Model(pm="ABAO"), {"eta": 60, "beta": 1}
-    rows = vl.simulate(model, params, systems=20, until=480, seed=seed, **more).to_frame()
+    return dated(vl.simulate(model, params, systems=20, until=480, seed=seed, **more))
+
+
+def dated(events):
+    rows = events.to_frame()
     return rows[["system", "type"]].assign(
         date=pd.Timestamp(NEW) + pd.to_timedelta(rows.time, unit="D")
     )
@@ -45,6 +51,42 @@ def test_months_do_not_turn_noise_into_wear():
     fits = [vl.fit(vl.Model("AGAN"), it) for it in logs]
     assert np.median([it.params.beta for it in fits]) == pytest.approx(1, abs=0.07)
     assert not any(wear_verdict(it).state == "wears" for it in fits)
+
+
+@pytest.mark.parametrize("model", [vl.Model("ABAO", "BP"), vl.Model("ARAinf", "ARAinf")], ids=str)
+@pytest.mark.parametrize("beta", [1, 2.5])
+def test_a_month_shared_with_a_pm_neither_makes_nor_hides_wear(model, beta):
+    params = {"eta": 120, "beta": beta, **dict.fromkeys(model.parameters[2:], 0.5)}
+    fits = []
+    for seed in range(5):
+        log = dated(vl.simulate(model, params, systems=20, until=1500, pm=170, seed=seed))
+        fits.append(vl.fit(model, vl.read_events(by_month(log, "first"), origin=NEW)))
+    assert np.median([it.params.beta for it in fits]) == pytest.approx(beta, rel=0.25)
+    assert {wear_verdict(it).state for it in fits} == {"wears" if beta > 1 else "open"}
+
+
+@pytest.mark.parametrize("p", [0, 0.6, 1])
+def test_counts_that_bp_splits_match_an_enumeration_of_its_outcomes(p):
+    edges, counts, pms = np.arange(0, 60, 10), np.array([2, 3, 0, 1, 4]), [4, 14, 27, 30, 45]
+    table = pd.DataFrame({"start": edges[:-1], "stop": edges[1:], "count": counts})
+    events = vl.read_events({"CM": table, "PM": pd.DataFrame({"time": pms})})
+    outcomes, chances = np.array(list(itertools.product([0, 1], repeat=len(pms)))), []
+    for renewed in outcomes:
+        born = np.array([0, *itertools.compress(pms, renewed)])
+        ages = np.minimum(edges[:, None], [*born[1:], np.inf]) - born
+        means = np.diff(((ages.clip(0) / 12) ** 2.5).sum(axis=1))
+        prior = np.where(renewed, p, 1 - p).prod()
+        chances.append(prior * ((means / 10) ** counts * np.exp(-means)).prod())
+    fit = vl.fit(vl.Model(pm="BP"), events, fixed={"eta": 12, "beta": 2.5, "p_pm": p})
+    assert fit.loglik == pytest.approx(np.log(sum(chances)))
+    efficiencies = np.average(outcomes, 0, chances)
+    assert vl.efficiencies(fit).probability.to_numpy() == pytest.approx(efficiencies, abs=1e-9)
+
+
+def test_months_are_read_alike_in_any_order_of_rows():
+    rows = by_month(noise(3, pm=100), "first")
+    frames = [vl.read_events(it, origin=NEW).to_frame() for it in (rows, rows[::-1])]
+    pd.testing.assert_frame_equal(*frames)
 
 
 def test_true_days_are_kept():

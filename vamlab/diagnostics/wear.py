@@ -118,6 +118,12 @@ def rests_on_longest_waits(fit: Fit) -> bool:
     return _is_steep(fit) and not _beats_no_wear(fit)
 
 
+def _mimics_a_fall(fit: Fit) -> bool:
+    """A failure scored over its interval gains from any rise that its own repair brings."""
+    is_rough = fit.events.failure_intervals is not None and fit.layout.effects[0].acts
+    return is_rough and bool(len(fit.engine().timeline.counted))
+
+
 def wear_verdict(fit: Fit) -> Wear:
     """Say whether the data show wear, show the opposite, or leave it open.
 
@@ -128,7 +134,7 @@ def wear_verdict(fit: Fit) -> Wear:
         return Wear("set", direction)
     rivals = (it.theta for it in fit.peaks if it.value > fit.loglik - DROP_95)
     agree = all(direction_of(fit.layout, it) == direction for it in rivals)
-    if direction and agree and _beats_no_wear(fit):
+    if direction and agree and not (direction < 0 and _mimics_a_fall(fit)) and _beats_no_wear(fit):
         return Wear("wears" if direction > 0 else "improves", direction)
     flat = baseline.constant_at.get(baseline.shape)
     low, high = fit.constraints.ranges.get(baseline.shape, (-np.inf, np.inf))

@@ -51,26 +51,38 @@ def _ties(line: Timeline, tied: Flags, branches: Records, rows: Ints) -> Records
     return ties
 
 
-def _counted(line: Timeline, hidden: Flags, branches: Records, rows: Ints) -> Records:
-    """An interval that a BP maintenance splits is left out: its failures stay evenly spaced."""
+def _counted(
+    line: Timeline, hidden: Flags, branches: Records, rows: Ints
+) -> tuple[Records, Records]:
+    """An interval that several BP maintenances split is left out: its failures stay as placed."""
     failure, before, last = line.counted.T
-    splits = np.append(0, hidden.cumsum())
+    so_far, keys = np.append(0, hidden.cumsum()), line.system + 1j * line.time
     # A maintenance at the very start of the interval comes after the cut, but before any of it.
-    before = (
-        np.searchsorted(
-            line.system + 1j * line.time, line.system[before] + 1j * line.time[before], "right"
-        )
-        - 1
-    )
-    usable = (line.time[last] > line.time[before]) & (splits[last] == splits[before + 1])
-    which = np.full(len(line.time), -1)
-    which[failure[usable]] = np.flatnonzero(usable)
-    places = np.flatnonzero(which[rows] >= 0)
-    each, shift = which[rows[places]], _branches_of(branches, places)["shift"]
-    counted = np.zeros(len(places), tables.COUNTED)
-    counted["segment"], counted["width"] = places, line.time[last[each]] - line.time[before[each]]
-    counted["first"], counted["stop"] = before[each] + 1 + shift, last[each] + 1 + shift
-    return counted
+    before = keys.searchsorted(keys[before], "right") - 1
+    width, inside = line.time[last] - line.time[before], so_far[last] - so_far[before + 1]
+
+    def on_each_branch(own_rows: Ints, chosen: Ints, kind: Any) -> tuple[Records, Ints]:
+        which = np.full(len(line.time), -1)
+        which[own_rows] = chosen
+        places = np.flatnonzero(which[rows] >= 0)
+        table, each = np.zeros(len(places), kind), which[rows[places]]
+        branch = _branches_of(branches, places)
+        table["segment"], table["width"] = places, width[each]
+        table["first"] = before[each] + 1 + branch["shift"]
+        table["stop"] = np.minimum(last[each] + 1, branch["stop_row"]) + branch["shift"]
+        return table, each
+
+    usable = np.flatnonzero((width > 0) & (inside < 2))
+    counted, each = on_each_branch(failure[usable], usable, tables.COUNTED)
+    counted["width"] *= inside[each] == 0
+    split = usable[inside[usable] == 1]
+    maintained = np.flatnonzero(hidden)[so_far[before[split] + 1]]
+    splits, each = on_each_branch(maintained, split, tables.SPLIT)
+    at, shifts = rows[splits["segment"]], np.zeros(len(line.time) + 1, np.int64)
+    shifts[branches["origin"]] = branches["shift"]
+    splits["count"] = np.bincount(maintained)[at]
+    splits["new_first"], splits["new_stop"] = at + 1 + shifts[at], last[each] + 1 + shifts[at]
+    return counted, splits
 
 
 def _with_kernels(problem: Problem, layout: Layout, is_late: bool) -> Problem:
@@ -121,8 +133,9 @@ def assemble(
     if found := find_ties(layout, line):
         status["least_age"], rows["tied"] = found.least_age, found.tied
         ties = _ties(line, found.tied, branches, segment_rows)
+    splits = np.zeros(0, tables.SPLIT)
     if len(line.counted):
-        counted = _counted(line, hidden, branches, segment_rows)
+        counted, splits = _counted(line, hidden, branches, segment_rows)
 
     process = process_of(layout, layout.blank)
     problem = Problem(
@@ -137,6 +150,7 @@ def assemble(
         branches=branches,
         ties=ties,
         counted=counted,
+        splits=splits,
         nodes=hermite_nodes(FIRST_NODES),
         segments=segments,
         failure=failure,

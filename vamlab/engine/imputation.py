@@ -45,5 +45,6 @@ def with_even_past(line: Timeline, starts: Floats) -> Timeline:
         covariates=line.covariates[source],
         position=kept[line.position],
         system=line.system[source],
+        counted=kept[line.counted],
         is_imputed=True,
     )

@@ -23,8 +23,12 @@ SYSTEM = record(
 )
 NODE = record(floats="score weight")
 COHORT = record(floats="born", whole="low high")
-# A failure known only to lie in an interval: the segments that cover it, and its length.
+# A failure known only to lie in an interval: the segments that cover it, and its length. With
+# no length, a SPLIT scores it.
 COUNTED = record(floats="width", whole="segment first stop")
+# A BP maintenance within the interval of `count` failures: its segment, and those that cover the
+# interval before it, after it on the same branch, and after it on the branch that it starts.
+SPLIT = record(floats="width count", whole="segment first stop new_first new_stop")
 # `origin` is the row that renewed the system, or -1. A row's segment is `shift` further on.
 BRANCH = record(whole="origin first_row stop_row shift system")
 # An event that can fall at virtual age 0. Where that is one of BP's outcomes, it is `optional`.
@@ -57,6 +61,7 @@ class Segments(NamedTuple):
     gained: Floats
     log_speed: Floats
     linear: Floats
+    log_renewal: Floats  # what a renewal at its end adds, beyond its chance; see SPLIT
 
 
 class Risk(NamedTuple):
@@ -173,6 +178,7 @@ class Problem(NamedTuple):
     branches: Records
     ties: Records
     counted: Records
+    splits: Records
     nodes: Records  # of the quadrature over a multiplier
     segments: Floats
     failure: Floats

@@ -9,7 +9,7 @@ import math
 
 from vamlab.compiled import Floats, Record, inlined_kernel, inner_kernel, kernel
 from vamlab.engine.numerics import log_add, rows_as
-from vamlab.engine.problem import Problem, Scores
+from vamlab.engine.problem import Problem, Scores, Segments
 
 _NEGLIGIBLE = -40.0
 MOST_EXPOSURE = 1e140
@@ -52,6 +52,7 @@ def _arrive(arrival: Record, weight: float, mean: float, square: float) -> None:
 def forward(problem: Problem, system: Record, alpha: float) -> tuple[float, float, float]:
     """A system's log-sum over all outcomes, and its cumulative intensity's mean and variance."""
     arrivals, scores = problem.arrivals, rows_as(Scores, problem.scores)
+    log_renewal = rows_as(Segments, problem.segments).log_renewal
     for row in range(system.first_row, system.stop_row):
         arrival, action = arrivals[row], problem.rows[row].action
         arrival.top, arrival.mass, arrival.mean, arrival.square = -math.inf, 0.0, 0.0, 0.0
@@ -66,7 +67,8 @@ def forward(problem: Problem, system: Record, alpha: float) -> tuple[float, floa
             weight += scores.log_event[row + branch.shift] - cumulative
             mean += cumulative
             if arrivals[row].gathers:
-                _arrive(arrivals[row], weight, mean, variance + mean * mean)
+                arriving = weight + log_renewal[row + branch.shift]
+                _arrive(arrivals[row], arriving, mean, variance + mean * mean)
                 weight += arrivals[row].log_stay
     mean, variance = _moments(arrivals[system.stop_row - 1])
     return _arrived(arrivals[system.stop_row - 1]), mean, variance
@@ -80,6 +82,7 @@ def weigh_segments(problem: Problem, alphas: Floats, entering: Floats, renewed: 
     Return the largest probability of a branch at the moment the window cuts it off.
     """
     arrivals, scores, dropped = problem.arrivals, rows_as(Scores, problem.scores), 0.0
+    log_renewal = rows_as(Segments, problem.segments).log_renewal
     for index in range(len(problem.systems)):
         forward(problem, problem.systems[index], alphas[index])
     for index in range(len(problem.branches) - 1, -1, -1):
@@ -95,7 +98,8 @@ def weigh_segments(problem: Problem, alphas: Floats, entering: Floats, renewed: 
             if row == last:
                 future = log_add(future, weight)
             elif arrivals[row].gathers:
-                future = log_add(future, weight + _log_chance(problem, row) + arrivals[row].future)
+                renews = _log_chance(problem, row) + log_renewal[at]
+                future = log_add(future, weight + renews + arrivals[row].future)
                 weight += arrivals[row].log_stay
         if branch.stop_row <= last:
             cut = birth + weight - _arrived(arrivals[branch.stop_row - 1])

@@ -169,10 +169,18 @@ def _spread_counts(problem: Problem) -> None:
     """Score a failure that is known only to lie in an interval by the mean intensity over it."""
     risk, rate, previous = rows_as(Risk, problem.failure), 0.0, -1
     for it in problem.counted:
-        if it.first != previous:
+        if it.width and it.first != previous:
             exposure, previous = numerics.total(risk.exposure[it.first : it.stop]), it.first
             rate = numerics.log(exposure / it.width) + problem.scales[0].log_unit
-        risk.log_event[it.segment] = rate
+        risk.log_event[it.segment] = rate if it.width else 0.0
+    log_renewal = rows_as(Segments, problem.segments).log_renewal
+    for it in problem.splits:
+        kept = math.log(max(numerics.total(risk.exposure[it.first : it.stop]), 1e-300))
+        renewed = numerics.total(risk.exposure[it.first : it.segment + 1])
+        renewed += numerics.total(risk.exposure[it.new_first : it.new_stop])
+        rate = kept - math.log(it.width) + problem.scales[0].log_unit
+        risk.log_event[it.segment] = it.count * rate
+        log_renewal[it.segment] = it.count * (math.log(max(renewed, 1e-300)) - kept)
 
 
 @elementwise_kernel

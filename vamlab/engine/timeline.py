@@ -142,6 +142,20 @@ def as_modelled(layout: Layout, events: Events) -> Events:
     return events if counts_exactly(layout) else scattered(events)
 
 
+def _scored_by_interval(layout: Layout, events: Events) -> tuple[Ints, Floats]:
+    """The rows and intervals of the failures that count at the mean intensity over an interval.
+
+    Where repairs act, these are the ones with a PM in theirs: to guess the side would hide wear.
+    """
+    if (intervals := events.failure_intervals) is None or layout.on_intensity or layout.timing:
+        return np.zeros(0, np.int64), _NONE
+    rows = events.rows
+    failures, pms = np.flatnonzero(rows.type == CM), (rows.system + 1j * rows.time)[rows.type == PM]
+    low, high = (rows.system[failures, None] + 1j * intervals).T
+    chosen = (pms.searchsorted(high) > pms.searchsorted(low, "right")) | counts_exactly(layout)
+    return failures[chosen], intervals[chosen]
+
+
 def build_timeline(
     layout: Layout, events: Events, probes: Floats | None = None, stretch: float = 1.0
 ) -> Timeline:
@@ -149,22 +163,20 @@ def build_timeline(
 
     `stretch` lengthens the lead-in of systems whose origin is unknown.
     """
+    failures, intervals = _scored_by_interval(layout, events)
     events = as_modelled(layout, events)
     system, time = events.rows.system, events.rows.time
     action, offsets = actions_of(layout, events), events.offsets
     position, counted = np.arange(len(time)), np.zeros((0, 3), np.int64)
     names, table = layout.model.covariates, events.covariate_table
     stepping, past = bool(names) and bool(table.time.any()), lead_in(layout, events, stretch)
-    intervals, looked_up = events.failure_intervals, time
+    looked_up = time
 
-    if stepping or probes is not None or events.origin_unknown or intervals is not None:
+    if stepping or probes is not None or events.origin_unknown or len(failures):
         probes, horizon = _NONE if probes is None else probes, events.ends.copy()
         horizon[0] = probes.max(initial=horizon[0])
         steps = np.flatnonzero(stepping & (table.time > 0) & (table.time <= horizon[table.system]))
-        failures = np.flatnonzero(action == REPAIR)[: 0 if intervals is None else None]
-        bounds = np.repeat(system[failures], 2) + 1j * np.ravel(
-            _NONE if intervals is None else intervals
-        )
+        bounds = np.repeat(system[failures], 2) + 1j * intervals.ravel()
         cuts, which = np.unique(bounds, return_inverse=True)
         opened = np.arange(len(horizon) * events.origin_unknown)
         # Each part's systems, times, action, and rank at equal times: a step comes first, then a

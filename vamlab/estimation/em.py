@@ -98,9 +98,9 @@ class _Steps:
 def em_peaks(search: Search) -> list[Peak]:
     """Return the distinct points at which EM stops from a few starts, highest first."""
     layout = search.engine.layout
-    if not layout.hidden or not search.engine.solves_alpha:
+    if not (layout.hidden and search.engine.solves_alpha) or len(search.engine.problem.splits):
         raise ModelError(
-            "EM is for BP effects with planned PM, no frailty, and repairs that were recorded.",
+            "EM is for BP effects with planned PM, no frailty, and repairs that were dated.",
             "em_not_defined",
             "Leave method= out.",
             ["method"],

@@ -94,12 +94,12 @@ def coarse_times(fit: Estimate, engine: Engine) -> Iterator[Message]:
     elif intervals is not None and engine.hidden.any():
         maintained = (line.system + 1j * line.time)[engine.hidden]
         low, high = (events.rows.system[events.rows.type == CM, None] + 1j * intervals).T
-        splits = maintained.searchsorted(high) > maintained.searchsorted(low, "right")
+        splits = maintained.searchsorted(high) - maintained.searchsorted(low, "right") > 1
         if count := int(splits.sum()):
             yield Message(
-                f"For {counted(count, 'failure')}, a PM falls within the interval of the count, so "
-                "it is not known which came first. They are taken as evenly spread over the "
-                "interval, which understates what PM does.",
+                f"For {counted(count, 'failure')}, several PMs fall within the interval of the "
+                "count, so it is not known which came first. They are taken as evenly spread over "
+                "the interval, which understates what PM does.",
                 "split_intervals",
                 count=count,
             )
